@@ -1,0 +1,1 @@
+"""The patient side at run time: channels, the turn loop, the sender and the scheduler."""

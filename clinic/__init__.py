@@ -1,0 +1,1 @@
+"""The staff side: command line, console, API, rosters, exports and reports."""

@@ -1,0 +1,1 @@
+"""The `checkback` command."""

@@ -1,0 +1,37 @@
+"""Gathers the commands, and turns bad input into a message and exit code 2."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from clinic.cli import commands
+from instruments.errors import InputError
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        help="Ask patients questionnaires over SMS or Telegram. Start with `checkback chat` or `checkback init`.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main() -> None:
+    try:
+        build()(prog_name="checkback")
+    except InputError as error:
+        for fault in error.faults:
+            print(f"error: {fault}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        # The reader (`head`, a pager) left; stop Python's last flush from complaining too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

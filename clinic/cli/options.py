@@ -1,0 +1,17 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_STUDY = Path("study.toml")
+
+StudyFile = Annotated[Path, typer.Option("--study", metavar="FILE", help="The study file.")]
+OptionalStudyFile = Annotated[
+    Path | None, typer.Option("--study", metavar="FILE", help="The study file; ./study.toml if there is one.")
+]
+OutputFile = Annotated[
+    Path | None, typer.Option("-o", "--output", metavar="PATH", help="Write here, not to standard output.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -1,0 +1,1 @@
+"""Questionnaires as data: definitions, wording, scoring and psychometrics."""

@@ -1,0 +1,120 @@
+"""An instrument's structure and scoring rules, with no patient-facing text."""
+
+import hashlib
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Number = int | float
+Missing = Literal["skipped", "not_applicable"]
+Identifier = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
+
+
+class Data(BaseModel):
+    """Frozen data read from a file, where a misspelt key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, allow_inf_nan=False)
+
+    @cached_property
+    def digest(self) -> str:
+        """Names this exact content, so that a response can pin it."""
+        return hashlib.sha256(self.to_json().encode()).hexdigest()[:16]
+
+    def to_json(self) -> str:
+        # Defaults are left out, so that a key added by a later release keeps old digests.
+        return self.model_dump_json(exclude_defaults=True, by_alias=True)
+
+
+class Item(Data):
+    id: Identifier
+    topic: str = ""
+    points: tuple[Number, ...] = ()
+    reversed: bool = False
+    range: tuple[int, int] | None = None
+    not_applicable: bool = False
+    loinc: str | None = None
+
+    @property
+    def is_number(self) -> bool:
+        return self.range is not None
+
+    @property
+    def options(self) -> list[int]:
+        """What may be recorded: option numbers from 1, or every whole number in the range."""
+        low, high = self.range or (1, len(self.points))
+        return list(range(low, high + 1))
+
+    def points_for(self, option: int) -> Number:
+        if self.is_number:
+            return option
+        return self.points[-option if self.reversed else option - 1]
+
+
+class Sum(Data):
+    """The sum of `items` (all by default). Missing items, where allowed, get the mean of the rest."""
+
+    kind: Literal["sum", "mean"]
+    id: Identifier
+    items: tuple[str, ...] = ()
+    loinc: str | None = None
+
+
+class Linear(Data):
+    kind: Literal["linear"]
+    id: Identifier
+    of: str
+    multiply: Number = 1
+    add: Number = 0
+    loinc: str | None = None
+
+
+class Band(Data):
+    label: str
+    up_to: Number
+
+
+class Bands(Data):
+    """The first band that holds `of`, rounded half up."""
+
+    kind: Literal["bands"]
+    id: Identifier
+    of: str
+    bands: tuple[Band, ...]
+
+
+class Flag(Data):
+    kind: Literal["flag"]
+    id: Identifier
+    of: str
+    at_least: Number
+
+
+ScoreRule = Annotated[Sum | Linear | Bands | Flag, Field(discriminator="kind")]
+
+
+class Change(Data):
+    """Thresholds for a change in `total`."""
+
+    detectable: Number | None = None
+    important: Number | None = None
+
+
+class Instrument(Data):
+    id: Identifier
+    name: str
+    citation: str = ""
+    licence: str = ""
+    loinc: str | None = None
+    higher_is: Literal["worse", "better"] | None = None
+    max_missing: Annotated[int, Field(ge=0)] = 0
+    change: Change = Change()
+    items: tuple[Item, ...]
+    scores: tuple[ScoreRule, ...]
+
+    def item(self, item_id: str) -> Item:
+        return self._items_by_id[item_id]
+
+    @cached_property
+    def _items_by_id(self) -> dict[str, Item]:
+        return {item.id: item for item in self.items}

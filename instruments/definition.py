@@ -1,8 +1,9 @@
 """An instrument's structure and scoring rules, with no patient-facing text."""
 
 import hashlib
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -25,6 +26,13 @@ class Data(BaseModel):
         # Defaults are left out, so that a key added by a later release keeps old digests.
         return self.model_dump_json(exclude_defaults=True, by_alias=True)
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy without cached values, since the digest of the original would misname it."""
+        copy = super().model_copy(update=update, deep=deep)
+        for cached in copy.__dict__.keys() - type(self).model_fields.keys():
+            del copy.__dict__[cached]
+        return copy
+
 
 class Item(Data):
     id: Identifier
@@ -46,6 +54,9 @@ class Item(Data):
         return list(range(low, high + 1))
 
     def points_for(self, option: int) -> Number:
+        low, high = self.range or (1, len(self.points))
+        if not low <= option <= high:
+            raise ValueError(f"{self.id} takes {low} to {high}")
         if self.is_number:
             return option
         return self.points[-option if self.reversed else option - 1]
@@ -114,6 +125,9 @@ class Instrument(Data):
 
     def item(self, item_id: str) -> Item:
         return self._items_by_id[item_id]
+
+    def items_of(self, rule: Sum) -> tuple[Item, ...]:
+        return tuple(map(self.item, rule.items)) or self.items
 
     @cached_property
     def _items_by_id(self) -> dict[str, Item]:

@@ -1,0 +1,1 @@
+"""Tables as clinics save them: CSV, TSV and xlsx."""

@@ -28,9 +28,9 @@ _WORD_BREAKS = re.compile(rb"[\s,;|\"]+")
 def decode_table(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a warning if its code page was a guess."""
     try:
-        return decode(data, name, encoding), []
+        return decode(data, name, encoding=encoding), []
     except InputError:
-        if encoding or data.startswith(_UNICODE_MARKS) or b"\x00" in data[:200]:
+        if encoding or data.startswith(_UNICODE_MARKS) or b"\x00" in data:
             raise
     lines = [(number, line) for number, line in enumerate(data.splitlines(), 1) if not line.isascii()]
     words: dict[bytes, int] = {}
@@ -39,7 +39,7 @@ def decode_table(data: bytes, name: str, encoding: str | None) -> tuple[str, lis
             if not word.isascii():
                 words.setdefault(word, number)
     if not words:
-        return decode(data, name, encoding), []
+        return decode(data, name, encoding=encoding), []
     _refuse_damaged_utf8(name, words)
     _refuse_other_code_pages(name, words)
     word, number = next(iter(words.items()))

@@ -35,7 +35,8 @@ def parse_id(text: str) -> str:
         raise ValueError(f"the id is longer than {MAX_ID} characters. Shorten it.")
     if _ROUNDED.fullmatch(text):
         raise ValueError(
-            f"a spreadsheet has rounded the id to {quoted(text)}. Format the column as text and type it again."
+            f"a spreadsheet has rounded the id to {quoted(text)}. Format the column as text"
+            " and type it again."
         )
     odd = [c for c in text if not (c.isalnum() or c in _ID_MARKS or unicodedata.category(c) in ("Mn", "Mc"))]
     if odd or not text[0].isalnum():

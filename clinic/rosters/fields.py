@@ -79,7 +79,8 @@ def _date_among_mixed(value: str, examples: dict[DateOrder, str]) -> str:
         pass
     raise ValueError(
         f"{quoted(value)} is in a column that mixes day first ({quoted(examples['dmy'])}) and month first"
-        f" ({quoted(examples['mdy'])}). Write them all as year-month-day, or say which is right with --date-order."
+        f" ({quoted(examples['mdy'])}). Write them all as year-month-day, or say which is"
+        " right with --date-order."
     )
 
 

@@ -26,7 +26,8 @@ _NAMES = {
     "phone": _words(
         "phone telephone tel mobile mobilephone cell cellphone cellular phonenumber mobilenumber gsm msisdn"
         " telefono cellulare telefonocellulare telcellulare recapitotelefonico portable cellulaire"
-        " telephoneportable telephonecellulaire telephonemobile telportable telefon telefonu komorka komorkowy"
+        " telephoneportable telephonecellulaire telephonemobile telportable telefon telefonu"
+        " komorka komorkowy"
         " telefonkomorkowy telefonukomorkowego telkom telefoon telefoonnummer mobiel mobiele mobielnummer"
         " mobieletelefoon"
     ),

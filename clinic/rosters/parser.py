@@ -126,7 +126,7 @@ class _Reading:
         for given, name, prefix, surname in zip(
             *(self._role(part, details.parse_text) for part in _NAME_PARTS), strict=True
         ):
-            # "Nome" is a given name beside "Cognome", "Nom" a surname beside "Prénom", and either is whole alone.
+            # "Nome" is a given name beside "Cognome", but "Nom" is a surname beside "Prénom".
             parts = (given, prefix, surname or name) if given else (name, prefix, surname)
             names.append(" ".join(filter(None, parts)) or None)
         return names

@@ -93,7 +93,8 @@ def _international(text: str) -> str:
     if verdict != ValidationResult.IS_POSSIBLE:
         count = {ValidationResult.TOO_LONG: "too many", ValidationResult.INVALID_LENGTH: "the wrong count of"}
         raise ValueError(
-            f"the phone number has {count.get(verdict, 'too few')} digits for +{number.country_code}. Check it."
+            f"the phone number has {count.get(verdict, 'too few')} digits for"
+            f" +{number.country_code}. Check it."
         )
     return _e164(number)
 

@@ -44,7 +44,8 @@ def decode_table(data: bytes, name: str, encoding: str | None) -> tuple[str, lis
     _refuse_other_code_pages(name, words)
     word, number = next(iter(words.items()))
     warning = (
-        f"{name}: not UTF-8, so it was read as Windows-1252 (line {number} has {quoted(word.decode('cp1252'))})."
+        f"{name}: not UTF-8, so it was read as Windows-1252 (line {number} has"
+        f" {quoted(word.decode('cp1252'))})."
         " If that looks wrong, name the code page with --encoding."
     )
     return data.decode("cp1252"), [warning]

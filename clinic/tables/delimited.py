@@ -67,6 +67,7 @@ def _split(text: str, name: str, delimiter: str) -> list[Row]:
         if "limit" in str(error):
             cause += f", or is longer than {csv.field_size_limit():,} characters"
         raise InputError(
-            f"{name}, row {number + 1}: {cause}. Close or remove the mark; inside a quoted cell, write it twice."
+            f"{name}, row {number + 1}: {cause}. Close or remove the mark; inside a quoted"
+            " cell, write it twice."
         ) from None
     return rows

@@ -48,8 +48,10 @@ def _square(table: Table) -> None:
             continue
         if count > width and any(row.cells[named:]):
             faults.append(
-                f"{table.name}, row {row.number}: {count} cells under {named} column names, so values may be in"
-                " the wrong columns. Put quotation marks around a cell that holds the separator, or name the column."
+                f"{table.name}, row {row.number}: {count} cells under {named} column names, so"
+                " values may be in"
+                " the wrong columns. Put quotation marks around a cell that holds the"
+                " separator, or name the column."
             )
         elif count < named:
             short.append(row.number)
@@ -58,7 +60,8 @@ def _square(table: Table) -> None:
         raise InputError(*faults)
     if short:
         table.warnings.append(
-            f"{table.name}: fewer cells than columns in {name_rows(short)}; the last columns were read as empty."
+            f"{table.name}: fewer cells than columns in {name_rows(short)}; the last columns"
+            " were read as empty."
         )
 
 

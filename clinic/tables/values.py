@@ -24,7 +24,7 @@ def header_key(text: str) -> str:
 
 
 def parse_number(text: str, decimal: str | None = None) -> int | float | None:
-    """The number, whole ones as int. None for anything else, and for "1,234" unless `decimal` gives the mark."""
+    """Whole numbers are int. None if it is no number, and for "1,234" unless `decimal` gives the mark."""
     if len(text) > _LONGEST_NUMBER:
         return None
     if not text.isascii():

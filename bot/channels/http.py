@@ -1,0 +1,78 @@
+"""The connection that both SDKs send through.
+
+Their stock transports cannot tell "never sent" from "may have been sent", Twilio's ignores its timeout, and
+both spend more time on a call than the rest of a turn does.
+"""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+from urllib.request import getproxies, proxy_bypass
+
+import aiohttp
+
+from bot.channels.base import SendError
+
+FORM = "application/x-www-form-urlencoded"
+_NOT_SENT = (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError, aiohttp.ClientHttpProxyError)
+
+
+class Connections:
+    """At most `limit` calls at once. Nothing is opened until the first."""
+
+    def __init__(self, origin: str, *, limit: int, timeout: float) -> None:
+        self._limit = limit
+        self._timeout = timeout
+        self._proxy = _proxy_for(origin)
+        self._session: aiohttp.ClientSession | None = None
+
+    async def call(
+        self,
+        method: str,
+        url: str,
+        headers: Mapping[str, str],
+        form: Mapping[str, Any] | None = None,
+        timeout: float | None = None,
+    ) -> tuple[int, bytes]:
+        """The status and body. Raises SendError, with no cause attached: that would hold the URL."""
+        body = urlencode(form, errors="replace").encode() if form else None
+        try:
+            async with (
+                asyncio.timeout(timeout or self._timeout),
+                self._open().request(
+                    method, url, data=body, headers=headers, allow_redirects=False, proxy=self._proxy
+                ) as response,
+            ):
+                return response.status, await response.read()
+        except _NOT_SENT:
+            raise SendError("throttled", "no_connection") from None
+        except TimeoutError:
+            raise SendError("unknown", "timeout") from None
+        except (aiohttp.ClientError, OSError):
+            raise SendError("unknown", "connection_lost") from None
+
+    async def close(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            await session.close()
+
+    def _open(self) -> aiohttp.ClientSession:
+        if self._session is None:
+            self._session = aiohttp.ClientSession(
+                connector=aiohttp.TCPConnector(limit=self._limit),
+                cookie_jar=aiohttp.DummyCookieJar(),
+                # Covers the wait for a free connection too. It ends first, so that call is "not sent".
+                timeout=aiohttp.ClientTimeout(total=None, connect=self._timeout / 2),
+            )
+        return self._session
+
+
+def _proxy_for(origin: str) -> str | None:
+    """Hospitals often reach the internet by proxy. aiohttp would look for one anew on every call."""
+    url = urlsplit(origin)
+    host = url.hostname or ""
+    if host in ("127.0.0.1", "::1", "localhost") or proxy_bypass(host):
+        return None
+    proxy = getproxies().get(url.scheme)
+    return f"http://{proxy}" if proxy and "://" not in proxy else proxy

@@ -1,0 +1,88 @@
+"""Our calls to Telegram."""
+
+import asyncio
+from contextlib import suppress
+from functools import partial
+
+from telegram import LinkPreviewOptions
+
+from bot.channels.base import Clock, Outbound, Receipt, Receive, SendError
+from bot.channels.config import TELEGRAM_PATH, TelegramConfig
+from bot.channels.findings import Finding
+from bot.channels.telegram.client import UPDATE_KINDS, Client, only_send_errors
+from bot.channels.telegram.diagnosis import diagnose
+from bot.channels.telegram.incoming import Arrival
+from bot.channels.telegram.keyboard import keyboard
+from bot.channels.telegram.polling import Pace, Poller
+
+_NO_PREVIEW = LinkPreviewOptions(is_disabled=True)
+_USUAL_PACE = Pace()
+_LAST_ANSWERS_WAIT = 1  # seconds, on closing
+
+
+class TelegramChannel:
+    def __init__(self, config: TelegramConfig) -> None:
+        self.config = config
+        # Each has its own connections, so that polling and answering taps never hold up a question.
+        self._sending = Client(config)
+        self._client = Client(config)
+        self._username = config.username
+        self._answering: set[asyncio.Task[None]] = set()
+
+    async def send(self, message: Outbound) -> Receipt:
+        with only_send_errors():
+            sent = await self._sending.send_message(
+                message.address,
+                message.text,
+                reply_markup=keyboard(message.buttons),
+                link_preview_options=_NO_PREVIEW,
+            )
+            return Receipt(str(sent.message_id), sent.date)
+
+    async def close(self) -> None:
+        if self._answering:
+            _, late = await asyncio.wait(self._answering, timeout=_LAST_ANSWERS_WAIT)
+            for task in late:
+                task.cancel()
+            await asyncio.gather(*late, return_exceptions=True)
+        await self._sending.request.shutdown()
+        await self._client.request.shutdown()
+
+    async def username(self) -> str:
+        """The bot's name in a start link. Raises SendError."""
+        if not self._username:
+            with only_send_errors():
+                self._username = (await self._client.get_me()).username
+        if not self._username:
+            raise SendError("misconfigured", "no_username")
+        return self._username
+
+    async def register_webhook(self) -> None:
+        """Updates that are waiting are kept. Raises SendError."""
+        if not (self.config.public_url and self.config.webhook_secret):
+            raise SendError("misconfigured", "no_public_url_or_secret")
+        with only_send_errors():
+            await self._client.set_webhook(
+                self.config.public_url + TELEGRAM_PATH,
+                secret_token=self.config.webhook_secret,
+                allowed_updates=UPDATE_KINDS,
+            )
+
+    async def poll(self, receive: Receive, clock: Clock, pace: Pace = _USUAL_PACE) -> None:
+        """Runs until cancelled."""
+        await Poller(self._client, partial(self.accept, receive), clock, pace).run()
+
+    async def accept(self, receive: Receive, arrival: Arrival) -> None:
+        """Store an update, then stop its button's spinner without waiting for Telegram."""
+        await receive(arrival.inbound)
+        if arrival.tap_id:
+            task = asyncio.create_task(self._answer_tap(arrival.tap_id))
+            self._answering.add(task)
+            task.add_done_callback(self._answering.discard)
+
+    async def diagnose(self) -> list[Finding]:
+        return await diagnose(self._client, self.config)
+
+    async def _answer_tap(self, tap_id: str) -> None:
+        with suppress(SendError), only_send_errors():  # "query is too old" costs the patient nothing
+            await self._client.answer_callback_query(tap_id)

@@ -1,0 +1,87 @@
+"""Our calls to Twilio."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from twilio.base.values import unset
+
+from bot.channels.base import Inbound, Outbound, Receipt, SendError
+from bot.channels.config import TWILIO_STATUS_PATH, TwilioConfig
+from bot.channels.findings import Finding
+from bot.channels.twilio.client import make_client, only_send_errors
+from bot.channels.twilio.diagnosis import diagnose
+from bot.channels.twilio.incoming import read_message
+
+_MAX_VALIDITY = 36_000  # seconds
+_PAGE_SIZE = 1000
+
+
+class TwilioChannel:
+    def __init__(self, config: TwilioConfig) -> None:
+        self.config = config
+        self._client = make_client(config)
+        self._messages = self._client.messages
+        self._every_send = {
+            "from_": config.from_number or unset,
+            "messaging_service_sid": config.messaging_service_sid or unset,
+            "status_callback": config.public_url + TWILIO_STATUS_PATH if config.public_url else unset,
+        }
+
+    async def send(self, message: Outbound) -> Receipt:
+        validity = unset if message.valid_for is None else max(1, min(message.valid_for, _MAX_VALIDITY))
+        with only_send_errors():
+            sent = await self._messages.create_async(
+                to=message.address, body=message.text, validity_period=validity, **self._every_send
+            )
+        return Receipt(str(sent.sid or ""), sent.date_created)
+
+    async def close(self) -> None:
+        await self._client.http_client.close()
+
+    async def missed_since(self, since: datetime) -> list[Inbound]:
+        """Every SMS to our sender from that second on, oldest first, whether or not its webhook came."""
+        since = since.astimezone(UTC).replace(microsecond=0)  # the SDK writes Z without converting
+        found: dict[str, Inbound] = {}  # by SID: a message that comes in meanwhile can shift the pages
+        with only_send_errors():
+            for number in await self._our_numbers() or [unset]:
+                listed = await self._messages.stream_async(
+                    to=number, date_sent_after=since - timedelta(seconds=1), page_size=_PAGE_SIZE
+                )
+                async for record in listed:
+                    if number is unset and record.messaging_service_sid != self.config.messaging_service_sid:
+                        continue
+                    # Twilio may round the filter down to the day.
+                    if (message := _read_record(record)) and message.arrived_at >= since:
+                        found[message.id] = message
+        # The list is newest first, which is all that orders two messages of the same second.
+        return sorted(list(found.values())[::-1], key=lambda message: message.arrived_at)
+
+    async def diagnose(self) -> list[Finding]:
+        return await diagnose(self._client, self.config)
+
+    async def _our_numbers(self) -> list[str]:
+        """Empty if the service's senders cannot be listed: then the whole account's messages are sifted."""
+        if self.config.from_number:
+            return [self.config.from_number]
+        service = self._client.messaging.v1.services(self.config.messaging_service_sid)
+        try:
+            numbers = [each.phone_number for each in await service.phone_numbers.list_async()]
+            return numbers + [each.short_code for each in await service.short_codes.list_async()]
+        except SendError as error:
+            if error.failure != "misconfigured":
+                raise
+            return []
+
+
+def _read_record(record: Any) -> Inbound | None:
+    written_at = record.date_sent or record.date_created
+    if record.direction != "inbound" or not (record.sid and record.from_ and written_at):
+        return None
+    return read_message(
+        sid=record.sid,
+        sender=record.from_,
+        body=record.body or "",
+        media_count=record.num_media,
+        arrived_at=written_at,
+        written_at=written_at,
+    )

@@ -1,0 +1,39 @@
+"""Twilio's error codes as our few failures. Any code can come from a send or from a status callback."""
+
+from flows.transport import Failure
+
+_CODES: dict[Failure, tuple[int, ...]] = {
+    "opted_out": (21610,),
+    # Not a number, not a mobile, a landline.
+    "bad_address": (21211, 21614, 30006),
+    # No body, too long, blocked, unknown handset, filtered as spam.
+    "rejected": (21602, 21617, 30004, 30005, 30007),
+    # Our sender, its permissions or registration, the callback URL, or a trial account's limits.
+    "misconfigured": (21212, 21408, 21603, 21606, 21608, 21609, 21612, 21659, 21660, 21701, 30032, 30034),
+    # Wrong credentials, or a suspended account.
+    "unauthorised": (20003, 20005, 30002),
+    # Too many calls, or a full queue.
+    "throttled": (20429, 21611, 30001),
+    # Handset off, carrier error, expired in the queue.
+    "unreachable": (30003, 30008, 30036),
+}
+_BY_CODE = {str(code): failure for failure, codes in _CODES.items() for code in codes}
+_BY_STATUS: dict[int, Failure] = {
+    401: "unauthorised",
+    403: "unauthorised",
+    404: "misconfigured",
+    405: "misconfigured",
+    408: "unknown",
+    429: "throttled",
+}
+
+
+def failure_of_call(status: int, code: str) -> Failure:
+    """Twilio renumbers its codes from time to time, so the HTTP status decides for the rest."""
+    if status >= 500:
+        return "unknown"
+    return _BY_CODE.get(code) or _BY_STATUS.get(status, "rejected" if status >= 400 else "misconfigured")
+
+
+def failure_of_delivery(status: str, code: str) -> Failure:
+    return _BY_CODE.get(code, "unreachable" if status == "undelivered" else "rejected")

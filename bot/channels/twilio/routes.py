@@ -1,0 +1,92 @@
+"""Twilio's two webhooks: a patient's message, and the fate of one of ours."""
+
+import hmac
+from urllib.parse import parse_qs
+
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+from twilio.request_validator import RequestValidator
+
+from bot.channels.base import Clock, Receive, ReceiveReport
+from bot.channels.bodies import read_body
+from bot.channels.config import TWILIO_INBOUND_PATH, TWILIO_STATUS_PATH, TwilioConfig
+from bot.channels.twilio.incoming import read_message, read_status
+
+MAX_BODY = 64 * 1024
+_MAX_FIELDS = 200
+_EMPTY_TWIML = b'<?xml version="1.0" encoding="UTF-8"?><Response/>'
+
+
+class _Form(dict[str, list[str]]):
+    # The validator tries this name first; a plain dict costs it two exceptions a field.
+    getall = dict.__getitem__
+
+    def first(self, name: str) -> str:
+        return self[name][0] if name in self else ""
+
+
+def twilio_routes(
+    config: TwilioConfig, receive: Receive, receive_report: ReceiveReport, clock: Clock
+) -> list[Route]:
+    validator = RequestValidator(config.auth_token)
+
+    def is_signed(url: str, form: _Form, signature: str) -> bool:
+        # `validate` always signs twice, with and without the port; nearly every request matches as it is.
+        expected = validator.compute_signature(url, form)
+        return hmac.compare_digest(expected.encode(), signature.encode()) or bool(
+            validator.validate(url, form, signature)
+        )
+
+    async def signed_form(request: Request, path: str) -> _Form | Response:
+        body = await read_body(request, MAX_BODY)
+        if isinstance(body, Response):
+            return body
+        if body.count(b"&") >= _MAX_FIELDS:
+            return PlainTextResponse(f"The form has over {_MAX_FIELDS} fields.", 413)
+        signature = request.headers.get("x-twilio-signature")
+        if signature and config.public_url:
+            # Twilio signs the URL that it was given, which is not the one seen behind a proxy.
+            query = request.scope["query_string"].decode("latin-1")
+            url = config.public_url + path + (f"?{query}" if query else "")
+            form = _Form(parse_qs(body.decode(errors="replace"), keep_blank_values=True))
+            if is_signed(url, form, signature):
+                return form
+        return PlainTextResponse("The signature does not match CHECKBACK_PUBLIC_URL and the Auth Token.", 403)
+
+    async def inbound(request: Request) -> Response:
+        arrived_at = clock()
+        form = await signed_form(request, TWILIO_INBOUND_PATH)
+        if isinstance(form, Response):
+            return form
+        message = read_message(
+            sid=form.first("MessageSid") or form.first("SmsSid"),
+            sender=form.first("From"),
+            body=form.first("Body"),
+            media_count=form.first("NumMedia"),
+            opt_out_type=form.first("OptOutType"),
+            arrived_at=arrived_at,
+        )
+        has_content = "Body" in form or message.kind == "media" or message.keyword
+        if not (message.id and message.address and has_content):
+            return PlainTextResponse("MessageSid, From and Body are required.", 400)
+        await receive(message)
+        return Response(_EMPTY_TWIML, media_type="text/xml")
+
+    async def status(request: Request) -> Response:
+        form = await signed_form(request, TWILIO_STATUS_PATH)
+        if isinstance(form, Response):
+            return form
+        sid = form.first("MessageSid") or form.first("SmsSid")
+        state = form.first("MessageStatus") or form.first("SmsStatus")
+        report = read_status(sid=sid, to=form.first("To"), status=state, code=form.first("ErrorCode"))
+        if not (sid and state) or (report and not report.address):
+            return PlainTextResponse("MessageSid, MessageStatus and To are required.", 400)
+        if report:
+            await receive_report(report)
+        return Response(_EMPTY_TWIML, media_type="text/xml")
+
+    return [
+        Route(TWILIO_INBOUND_PATH, inbound, methods=["POST"]),
+        Route(TWILIO_STATUS_PATH, status, methods=["POST"]),
+    ]

@@ -1,4 +1,4 @@
-"""Reads what a patient typed. An answer is recorded only when the whole message is explained as one option."""
+"""Reads what a patient typed. Only a message that is wholly explained as one option is an answer."""
 
 from flows.reading.meanings import (
     Choices,

@@ -1,0 +1,137 @@
+"""Decides whether a reply's phrases amount to exactly one option, and if not, what they are."""
+
+from difflib import get_close_matches
+from itertools import pairwise
+
+from flows.reading.meanings import Choices, Expecting, ForClinic, NumberRange, Picked, Unclear
+from flows.reading.phrases import Kind, Term
+from flows.reading.text import MINUS, fold
+from flows.reading.vocabulary import compiled
+
+_VALUES = frozenset({Kind.LABEL, Kind.NUMBER})
+_POLITE = frozenset({Kind.THANKS, Kind.GREETING, Kind.CLOSING, Kind.SMILE})
+# Labels are ordinary words, which their neighbours turn into idioms ("abbastanza ok", "c'est assez"),
+# so less may stand beside a label than beside a number.
+_AFTER_LABEL = _POLITE | {Kind.OPINION}
+_BEFORE_LABEL = (_AFTER_LABEL | {Kind.OPENER}) - {Kind.THANKS}  # "thanks a lot"
+_AFTER_NUMBER = _AFTER_LABEL | {Kind.OPENER, Kind.ROUGHLY}
+_BEFORE_NUMBER = _AFTER_NUMBER | {Kind.NAMING}
+
+_LONG_WORD = 9  # letters; a lone unknown word this long is more often a complaint than a slip
+
+
+def numbered(number: int, expecting: Expecting) -> Picked | Unclear:
+    if isinstance(expecting, Choices):
+        fits = 1 <= number <= len(expecting.labels)
+    else:
+        fits = expecting.low <= number <= expecting.high
+    return Picked(number) if fits else Unclear("out_of_range")
+
+
+def read_answer(terms: list[Term], expecting: Expecting) -> Picked | Unclear | ForClinic:
+    terms = _signed(_without_name(terms))
+    if isinstance(expecting, NumberRange):
+        terms = _without_scale(terms, expecting)
+    values = [term for term in terms if term.kind in _VALUES]
+    if values and _agree(values) and _explained(terms):
+        return numbered(values[0].number, expecting)
+    if is_remark(terms, expecting):
+        return ForClinic()
+    kinds = {term.kind for term in terms}
+    if Kind.AMBIGUOUS in kinds or (values and not _agree(values)):
+        return Unclear("several")
+    if values and (Kind.NEGATION in kinds or _misleads(terms, "<negating>")):
+        return Unclear("negated")
+    return Unclear("several" if values and Kind.JOINER in kinds else "other")
+
+
+def is_remark(terms: list[Term], expecting: Expecting | None) -> bool:
+    """Whether the words say something of their own, beyond a poor try at an answer."""
+    kinds = {term.kind for term in terms}
+    if Kind.NEGATION in kinds and kinds & {Kind.ACKNOWLEDGEMENT, Kind.OPENER} and not kinds & _VALUES:
+        return True  # "not good"
+    if mentions_health(" ".join(term.text for term in terms if term.kind in (Kind.UNKNOWN, Kind.SYMBOL))):
+        return True
+    unknown = [term.text for term in terms if term.kind is Kind.UNKNOWN]
+    if not unknown:
+        return False
+    if len(unknown) > 1 or expecting is None or Kind.COMMAND in kinds or not unknown[0].isascii():
+        return True
+    word = unknown[0]
+    labels = fold(" ".join(expecting.labels)).split() if isinstance(expecting, Choices) else []
+    if len(word) <= 2 or get_close_matches(word[:40], labels, n=1, cutoff=0.66):
+        return False  # a slip in a label is asked again, never corrected
+    return len(terms) > 1 or len(word) >= _LONG_WORD
+
+
+def mentions_health(folded: str) -> bool:
+    return compiled(r"\b[ld]?<health>|[°🩸🤒🤕🤮🤢🚑🆘🏥💊]").search(folded) is not None
+
+
+def _agree(values: list[Term]) -> bool:
+    """One option. "2 2" and "five five" are not: they may be two answers, or 55."""
+    numbers = [term.text.isdigit() for term in values if term.kind is Kind.NUMBER]
+    return len({term.number for term in values}) == 1 and len(numbers) == len(set(numbers))
+
+
+def _explained(terms: list[Term]) -> bool:
+    places = [at for at, term in enumerate(terms) if term.kind in _VALUES]
+    first, last = places[0], places[-1]
+    has_number = any(term.kind is Kind.NUMBER or term.text[0].isdigit() for term in terms[first : last + 1])
+    before, after = (_BEFORE_NUMBER, _AFTER_NUMBER) if has_number else (_BEFORE_LABEL, _AFTER_LABEL)
+    return (
+        last - first + 1 == len(places)
+        and all(term.kind in before for term in terms[:first])
+        and all(term.kind in after for term in terms[last + 1 :])
+        and not _misleads(terms, "<negating>|<two_faced>")
+        and not compiled(r"\b<idioms>\b").search(" ".join(term.text for term in terms))
+    )
+
+
+def _misleads(terms: list[Term], template: str) -> bool:
+    """Whether a value is also an everyday word that runs on into the next: Polish "nie 3" is "not 3"."""
+    return any(
+        term.kind in _VALUES
+        and not following.after_pause
+        and following.kind not in (Kind.THANKS, Kind.SMILE)
+        and following.text != term.text
+        and compiled(template).fullmatch(term.text)
+        for term, following in pairwise(terms)
+    )
+
+
+def _signed(terms: list[Term]) -> list[Term]:
+    for at, (term, following) in enumerate(pairwise(terms)):
+        if term.text == MINUS and following.kind is Kind.NUMBER:
+            return [*terms[:at], following._replace(number=-following.number), *terms[at + 2 :]]
+    return terms
+
+
+def _without_scale(terms: list[Term], scale: NumberRange) -> list[Term]:
+    """Drop "out of 100" or "%" after a number, when that is this question's scale."""
+    for at, (term, following) in enumerate(pairwise(terms)):
+        if term.kind is not Kind.NUMBER:
+            continue
+        rest = terms[at + 2 :]
+        if following.kind is Kind.PERCENT and (scale.low, scale.high) == (0, 100):
+            return terms[: at + 1] + rest
+        if (
+            following.kind is Kind.OUT_OF
+            and rest
+            and (rest[0].kind, rest[0].number) == (Kind.NUMBER, scale.high)
+        ):
+            return terms[: at + 1] + rest[1:]
+    return terms
+
+
+def _without_name(terms: list[Term]) -> list[Term]:
+    """Drop the one or two words after "regards". After anything else, a name cannot be told from a remark."""
+    for length in (1, 2):
+        rest, name = terms[:-length], terms[-length:]
+        if (
+            rest
+            and rest[-1].kind is Kind.CLOSING
+            and all(term.kind is Kind.UNKNOWN and not mentions_health(term.text) for term in name)
+        ):
+            return rest
+    return terms

@@ -1,0 +1,69 @@
+"""Recognises what phones write by themselves: reactions, automatic replies and signatures."""
+
+import re
+
+import regex
+
+from flows.reading.answers import mentions_health
+from flows.reading.vocabulary import compiled
+
+_EMOJI = regex.compile(r"[\p{Extended_Pictographic}\p{Regional_Indicator}]")
+_PROGRESS = re.compile(r"(?:^|\n) ?\d{1,3}/\d{1,3}\s+[a-z]")
+_LONGEST_FRAME = 80  # characters that a reaction puts around its quotation
+
+
+def is_reaction(folded: str) -> bool:
+    """`Liked "..."`, and its kin in other languages and on other phones."""
+    before, quote, rest = folded.partition('"')
+    if not quote:
+        return len(folded) <= _LONGEST_FRAME and bool(
+            compiled(r"<reaction> <attachment>\.?").fullmatch(_bare(folded))
+        )
+    # A long quotation may be cut off before its closing mark.
+    quoted, _, after = rest.rpartition('"') if '"' in rest else (rest, "", "")
+    frame = f"{before} {after}"
+    if len(frame) > _LONGEST_FRAME or not before:
+        return False
+    words = _bare(frame)
+    if compiled("<reaction>(?: <attachment>)?").fullmatch(words):
+        return True
+    if _EMOJI.search(before) and compiled("<reaction_link>?").fullmatch(words):
+        return len(quoted) > 3  # longer than an answer in quotation marks
+    # A wording that we do not know, around one of our questions.
+    return (
+        _PROGRESS.search(quoted) is not None
+        and not _bare(after)
+        and 0 < len(words.split()) <= 6
+        and not mentions_health(words)
+        and not compiled(r"\b<puzzled>\b").search(words)
+    )
+
+
+def _bare(folded: str) -> str:
+    return " ".join(re.findall("[a-z0-9]+", folded))
+
+
+def says_it_is_automatic(folded: str) -> bool:
+    return compiled(r"\W{0,3}<automatic_heading>\b").match(folded) is not None
+
+
+def is_automatic(folded: str) -> bool:
+    """A person can write "I'm driving right now" too, so any word about health makes it theirs."""
+    if says_it_is_automatic(folded):
+        return True
+    return compiled(r"\b(?:<automatic>|<automatic_heading>)\b").search(
+        folded
+    ) is not None and not mentions_health(folded)
+
+
+def starts_with_question(folded: str) -> bool:
+    return _PROGRESS.match(folded) is not None
+
+
+def without_signature(folded: str) -> str:
+    """Only known device words may follow "sent from", so that no remark is cut off with it."""
+    model = r"(?:[ -](?:<device>|[a-z]?\d{1,2}[a-z]?\b(?<![ -]\d)))"
+    found = compiled(rf"\b<signature> <device>{model}{{0,8}}[.!)\s]{{0,4}}$").search(
+        folded, max(0, len(folded) - 160)
+    )
+    return folded[: found.start()].rstrip(" \n-_(") if found else folded

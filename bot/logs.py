@@ -16,7 +16,7 @@ _QUIETENED = ("twilio", "telegram", "httpx", "httpcore", "aiohttp", "apscheduler
 # Our own code logs none of these. This catches what a library or an exception's text lets slip.
 _SECRETS = (
     (re.compile(r"(?<=/bot)\d+(?::|%3A)[\w-]+|(?<!\d)\d{5,}(?::|%3A)[\w-]{20,}", re.IGNORECASE), "[token]"),
-    (re.compile(r"(://[^\s:/@]*:)[^\s/]*@"), r"\1[password]@"),
+    (re.compile(r"(://[^\s:/]*:)[^\s/]*@"), r"\1[password]@"),
     (re.compile(r"([?&](?:password|token|secret|start)=)[^\s&'\"]+", re.IGNORECASE), r"\1[secret]"),
     (re.compile(r"(?:\+|%2[Bb])[1-9](?:[ ().-]{0,2}\d){6,14}"), "[phone]"),
     (re.compile(r"(?<![\w.-])(?:\d{9,15}|\(?\d{3}\)?[ .-]\d{3}[ .-]\d{4})(?![\w-]|\.\d)"), "[phone]"),

@@ -1,7 +1,7 @@
 """The connection that both SDKs send through.
 
 Their stock transports cannot tell "never sent" from "may have been sent", Twilio's ignores its timeout, and
-both spend more time on a call than the rest of a turn does.
+python-telegram-bot's takes several times the CPU.
 """
 
 import asyncio

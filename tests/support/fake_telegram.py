@@ -46,6 +46,7 @@ class FakeTelegram(FakeProvider):
         self._me = {"id": 4242, "is_bot": True, "first_name": "Checkback", "username": self.username}
         self._update_ids = itertools.count(1000)
         self._message_ids = itertools.count(1)
+        self._again: set[int] = set()
         self._last_typed: dict[str, dict] = {}
         self._poller: asyncio.Future[bool] | None = None
         self._queues: dict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
@@ -85,10 +86,14 @@ class FakeTelegram(FakeProvider):
 
     async def push(self, **content) -> dict:
         """Any update at all."""
-        return await self.redeliver({"update_id": next(self._update_ids), **content})
+        return await self._offer({"update_id": next(self._update_ids), **content})
 
     async def redeliver(self, update: dict) -> dict:
         """Hands an update out again, even if the offset has passed it."""
+        self._again.add(update["update_id"])
+        return await self._offer(dict(update))
+
+    async def _offer(self, update: dict) -> dict:
         self.pending.append(update)
         if self.webhook:
             offered = asyncio.Event()
@@ -182,15 +187,16 @@ class FakeTelegram(FakeProvider):
         if self.webhook:
             return self._refusal(Fault(409, "Conflict: a webhook is active"))
         self._wake_poller(conflict=True)  # the newer poller wins
-        self.pending = [
-            update for update in self.pending if update["update_id"] >= int(form.get("offset", 0))
-        ]
+        offset = int(form.get("offset", 0))
+        self.pending = [u for u in self.pending if u["update_id"] >= offset or u["update_id"] in self._again]
         if not self.pending and self.long_polls:
             self._poller = waiting = asyncio.get_running_loop().create_future()
             with suppress(TimeoutError):
                 if await asyncio.wait_for(waiting, float(form.get("timeout", 0))):
                     return self._refusal(Fault(409, "Conflict: terminated by other getUpdates request"))
-        return _ok(self.pending[: int(form.get("limit", 100))])
+        batch = self.pending[: int(form.get("limit", 100))]
+        self._again -= {update["update_id"] for update in batch}
+        return _ok(batch)
 
     async def _create(self, form: dict[str, str]) -> web.Response:
         to, text = form.get("chat_id", ""), form.get("text", "")

@@ -15,7 +15,7 @@ from bot.channels.http import FORM, Connections
 UPDATE_KINDS = ("message", "edited_message", "callback_query", "my_chat_member")
 
 _LONG_POLL = 25  # seconds
-# Enough for Telegram's 30 messages a second; more at once only made each slower.
+# Enough for Telegram's 30 messages a second, while a call takes under a quarter of a second.
 _CALLS_AT_ONCE = 8
 _HEADERS = {"Content-Type": FORM, "User-Agent": BaseRequest.USER_AGENT}
 

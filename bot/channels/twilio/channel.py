@@ -54,7 +54,8 @@ class TwilioChannel:
                     if (message := _read_record(record)) and message.arrived_at >= since:
                         found[message.id] = message
         # The list is newest first, which is all that orders two messages of the same second.
-        return sorted(list(found.values())[::-1], key=lambda message: message.arrived_at)
+        in_order = reversed(found.values())
+        return sorted(in_order, key=lambda message: message.arrived_at)
 
     async def diagnose(self) -> list[Finding]:
         return await diagnose(self._client, self.config)

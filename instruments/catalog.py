@@ -7,13 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from instruments.definition import Instrument
+from instruments.definition import Bands, Instrument
 from instruments.errors import InputError
-from instruments.languages import normalise_language
+from instruments.languages import match_language, normalise_language
 from instruments.model_faults import did_you_mean
+from instruments.scoring import score_range
 from instruments.tomlfile import read_toml, validate
 from instruments.wording import Wording
-from instruments.wording_check import wording_faults
+from instruments.wording_check import order_faults, wording_faults
 
 # <id>.toml is an instrument, and <id>.<language>.toml its wording.
 _DATA = Path(__file__).with_name("data")
@@ -35,7 +36,9 @@ def load_instrument(path: Path | str) -> tuple[Instrument, list[Wording]]:
 
 
 def load_wording(path: Path | str, instruments: Mapping[str, Instrument]) -> Wording:
-    return parse_wording(read_toml(path), instruments, str(path))
+    wording = parse_wording(read_toml(path), instruments, str(path))
+    twin = _builtin_twin(wording, instruments[wording.instrument])
+    return _with_not_applicable(wording, twin) if twin else wording
 
 
 def find_instrument(text: str, instruments: Mapping[str, Instrument], place: str) -> Instrument:
@@ -62,6 +65,7 @@ def parse_instrument(data: Mapping[str, Any], name: str) -> tuple[Instrument, li
             for item in fields["items"]
         ]
     instrument = validate(Instrument, fields, name)
+    _check_bands(instrument, name)
     wordings: dict[str, Wording] = {}
     for number, entry in enumerate(inline, 1):
         place = f"{name}: wordings[{number}]"
@@ -75,7 +79,10 @@ def parse_wording(data: Mapping[str, Any], instruments: Mapping[str, Instrument]
     if "scores" in data and "instrument" not in data:
         raise InputError(f"{name}: this is an instrument, not a wording. List it under `instrument_files`.")
     wording = _checked_wording(data, instruments, name)
-    return _with_not_applicable(wording, instruments[wording.instrument])
+    twin = _builtin_twin(wording, instruments[wording.instrument])
+    if twin and (faults := order_faults(wording, twin)):
+        raise InputError(*(f"{name}: {fault}" for fault in faults))
+    return wording
 
 
 def _checked_wording(data: Mapping[str, Any], instruments: Mapping[str, Instrument], name: str) -> Wording:
@@ -91,19 +98,31 @@ def _checked_wording(data: Mapping[str, Any], instruments: Mapping[str, Instrume
     return wording.model_copy(update={"instrument": instrument.id, "language": language, "items": items})
 
 
-def _with_not_applicable(wording: Wording, instrument: Instrument) -> Wording:
+def _builtin_twin(wording: Wording, instrument: Instrument) -> Wording | None:
+    """The built-in wording of the same items, in the same language."""
+    builtin = _builtin_instruments().get(instrument.id)
+    if builtin is None or builtin.items != instrument.items:
+        return None
+    wordings = _builtin_wordings(instrument.id)
+    return wordings.get(match_language(wording.language, wordings) or "")
+
+
+def _with_not_applicable(wording: Wording, twin: Wording) -> Wording:
     """Paper forms print no "does not apply" choice, so a published wording borrows the built-in label."""
-    base = wording.language.partition("-")[0]
-    items = dict(wording.items)
-    for builtin in builtin_wordings(instrument.id).values():
-        if builtin.language.partition("-")[0] != base:
-            continue
-        for key in items.keys() & builtin.items.keys():
-            if instrument.item(key).not_applicable and items[key].not_applicable is None:
-                items[key] = items[key].model_copy(
-                    update={"not_applicable": builtin.items[key].not_applicable}
-                )
+    items = {
+        key: item.model_copy(update={"not_applicable": item.not_applicable or twin.items[key].not_applicable})
+        for key, item in wording.items.items()
+    }
     return wording.model_copy(update={"items": items})
+
+
+def _check_bands(instrument: Instrument, name: str) -> None:
+    for number, rule in enumerate(instrument.scores, 1):
+        if isinstance(rule, Bands) and rule.bands[-1].up_to < (top := score_range(instrument, rule.of)[1]):
+            raise InputError(
+                f"{name}: scores[{number}].bands: {rule.of} can reach {top:g}, beyond the last band. "
+                "Raise its `up_to`, or add a band."
+            )
 
 
 def _tidy(value: Any) -> Any:

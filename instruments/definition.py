@@ -1,15 +1,24 @@
 """An instrument's structure and scoring rules, with no patient-facing text."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from instruments.definition_check import instrument_faults, item_faults
 
 Number = int | float
 Missing = Literal["skipped", "not_applicable"]
 Identifier = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
+Loinc = Annotated[str, Field(pattern=r"^[0-9]{1,7}-[0-9]$")]
+Amount = Annotated[Number, Field(ge=-1_000_000, le=1_000_000)]
+
+
+def _refuse(faults: Iterable[str]) -> None:
+    if message := "\n".join(faults):
+        raise ValueError(message)
 
 
 class Data(BaseModel):
@@ -37,11 +46,16 @@ class Data(BaseModel):
 class Item(Data):
     id: Identifier
     topic: str = ""
-    points: tuple[Number, ...] = ()
+    points: tuple[Amount, ...] = ()
     reversed: bool = False
     range: tuple[int, int] | None = None
     not_applicable: bool = False
-    loinc: str | None = None
+    loinc: Loinc | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _refuse(item_faults(self))
+        return self
 
     @property
     def is_number(self) -> bool:
@@ -68,16 +82,19 @@ class Sum(Data):
     kind: Literal["sum", "mean"]
     id: Identifier
     items: tuple[str, ...] = ()
-    loinc: str | None = None
+    loinc: Loinc | None = None
 
 
 class Linear(Data):
+    """`of` x `multiply` / `divide` + `add`."""
+
     kind: Literal["linear"]
     id: Identifier
     of: str
-    multiply: Number = 1
-    add: Number = 0
-    loinc: str | None = None
+    multiply: Amount = 1
+    divide: Amount = 1
+    add: Amount = 0
+    loinc: Loinc | None = None
 
 
 class Band(Data):
@@ -86,12 +103,13 @@ class Band(Data):
 
 
 class Bands(Data):
-    """The first band that holds `of`, rounded half up."""
+    """The first band that holds `of`, rounded half up to `decimals` places."""
 
     kind: Literal["bands"]
     id: Identifier
     of: str
     bands: tuple[Band, ...]
+    decimals: Annotated[int, Field(ge=0, le=6)] = 0
 
 
 class Flag(Data):
@@ -107,21 +125,26 @@ ScoreRule = Annotated[Sum | Linear | Bands | Flag, Field(discriminator="kind")]
 class Change(Data):
     """Thresholds for a change in `total`."""
 
-    detectable: Number | None = None
-    important: Number | None = None
+    detectable: Annotated[Number, Field(gt=0)] | None = None
+    important: Annotated[Number, Field(gt=0)] | None = None
 
 
 class Instrument(Data):
     id: Identifier
-    name: str
+    name: Annotated[str, Field(min_length=1)]
     citation: str = ""
     licence: str = ""
-    loinc: str | None = None
+    loinc: Loinc | None = None
     higher_is: Literal["worse", "better"] | None = None
     max_missing: Annotated[int, Field(ge=0)] = 0
     change: Change = Change()
     items: tuple[Item, ...]
     scores: tuple[ScoreRule, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _refuse(instrument_faults(self))
+        return self
 
     def item(self, item_id: str) -> Item:
         return self._items_by_id[item_id]

@@ -12,8 +12,8 @@ _PLAIN = {tag.lower(): tag for tag in ("en", "it", "fr", "fr-CA", "pl", "nl")}
 # Any language is known by its name in one of these; the second group, by its own name too.
 _NAMING = ("en", "it", "fr", "pl", "nl", "de", "es")
 _SELF_NAMING = (
-    "ar bg bn ca cs cy da el et fa fi ga gu he hi hr hu id is ja ko lt lv mk ms nb no pa pt ro ru sk sl so sq "
-    "sr sv sw ta th tr uk ur vi zh"
+    "ar bg bn ca cs cy da el et fa fi ga gu he hi hr hu id is ja ko lt lv mk ms nb no pa pt ro ru sk sl "
+    "so sq sr sv sw ta th tr uk ur vi zh"
 )
 
 

@@ -83,6 +83,8 @@ def _explain(problem: Mapping[str, Any], model: type[BaseModel], keys: list[str 
         return (
             f"{given} cannot be an id. Use up to 40 lower-case letters, digits and _, starting with a letter."
         )
+    if kind == "string_pattern_mismatch" and keys[-1:] == ["loinc"]:
+        return f"{given} is not a LOINC code. Write one such as 82226-2."
     if kind in ("too_short", "string_too_short") and context["min_length"] == 1:
         return "this is empty. Fill it in."
     if bound := next((key for key in _BOUNDS if key in context), None):

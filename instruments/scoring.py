@@ -1,4 +1,4 @@
-"""One scorer for every instrument. It works in fractions, so that no band or threshold hangs on float noise."""
+"""One scorer for every instrument. It works in fractions, so that no band hangs on float noise."""
 
 import math
 from collections.abc import Mapping
@@ -31,7 +31,9 @@ def score(instrument: Instrument, answers: Mapping[str, int | None]) -> Scores:
 
 def score_points(instrument: Instrument, points: Mapping[str, Number | None]) -> Scores:
     """Scores points, in which any reversal has already been applied."""
-    exact = {key: _exact(value) for key, value in points.items() if value is not None and value == value}
+    exact = {
+        key: _exact(value) for key, value in points.items() if value is not None and not math.isnan(value)
+    }
     numbers: dict[str, Exact] = {}
     missing: dict[str, int] = {}
     values: dict[str, Value] = {}
@@ -91,12 +93,13 @@ def _combine(rule: Sum, given: list[Exact], count: int) -> Exact:
 
 
 def _transform(rule: Linear, number: Exact) -> Exact:
-    return number * _exact(rule.multiply) + _exact(rule.add)
+    return Fraction(number * _exact(rule.multiply), _exact(rule.divide)) + _exact(rule.add)
 
 
 def _band(rule: Bands, number: Exact) -> str:
-    rounded = math.floor(number + Fraction(1, 2))
-    return next((band for band in rule.bands if rounded <= band.up_to), rule.bands[-1]).label
+    scale = 10**rule.decimals
+    rounded = Fraction(math.floor(number * scale + Fraction(1, 2)), scale)
+    return next((band for band in rule.bands if rounded <= _exact(band.up_to)), rule.bands[-1]).label
 
 
 def _exact(number: Number) -> Exact:

@@ -49,6 +49,16 @@ def read_bytes(path: Path | str, *, limit: int) -> bytes:
     return data
 
 
+def write_text(path: Path, text: str, *, overwrite: bool = True) -> None:
+    try:
+        with path.open("wb" if overwrite else "xb") as file:
+            file.write(text.encode())
+    except FileExistsError:
+        raise InputError(f"{path}: this file exists already. Delete it, or choose another name.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another path.") from None
+
+
 def decode(data: bytes, name: str, *, encoding: str | None = None) -> str:
     """Text with \\n line ends. A byte-order mark outranks `encoding`; a code page is never guessed."""
     for start, kind in _NOT_TEXT:

@@ -1,10 +1,13 @@
 """Checks a wording against its instrument."""
 
+import re
+
 from instruments.definition import Instrument, Item
 from instruments.wording import Wording
 
 # Bytes of UTF-8 read as Windows-1252, or a letter that an earlier conversion lost.
-_GARBLED = ("\ufffd", "â€", *(f"Ã{second}" for second in "¨©ª«¬®¯²´¹§"))
+_GARBLED = re.compile("\ufffd|â€|Ã[\xa0-\xbf]|Å[‚›¼º„]|Ä[…™‡]|[\x80-\x9f]")
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f]")
 
 
 def wording_faults(wording: Wording, instrument: Instrument) -> list[str]:
@@ -15,7 +18,7 @@ def wording_faults(wording: Wording, instrument: Instrument) -> list[str]:
         ]
     ids = [item.id for item in instrument.items]
     faults = [
-        f"items.{key}: {instrument.id} has no such item; its items are {ids[0]} to {ids[-1]}. Rename or remove it."
+        f"items.{key}: {instrument.id} has no such item, only {ids[0]} to {ids[-1]}. Rename or remove it."
         for key in wording.items
         if key not in ids
     ]
@@ -25,6 +28,22 @@ def wording_faults(wording: Wording, instrument: Instrument) -> list[str]:
             faults += _item_faults(wording, item)
         else:
             faults.append(f"items.{item.id}: this item is missing. Add [items.{item.id}] with its text.")
+    return list(dict.fromkeys(faults))
+
+
+def order_faults(wording: Wording, known: Wording) -> list[str]:
+    """Labels of a `known` wording in another order, which would silently change the score."""
+    faults = []
+    for key in wording.items:
+        ours, theirs = ([label.casefold() for label in each.labels(key)] for each in (wording, known))
+        if ours != theirs and (
+            sorted(ours) == sorted(theirs) or (ours[0], ours[-1]) == (theirs[-1], theirs[0])
+        ):
+            place = f"items.{key}.options" if wording.items[key].options else "options"
+            order = ", ".join(known.labels(key))
+            faults.append(
+                f"{place}: out of order, so they would get the wrong points. The order is: {order}."
+            )
     return list(dict.fromkeys(faults))
 
 
@@ -60,7 +79,8 @@ def _item_faults(wording: Wording, item: Item) -> list[str]:
 
 
 def _garbled(place: str, text: str) -> list[str]:
-    sign = next((sign for sign in _GARBLED if sign in text), None)
-    if sign is None:
-        return []
-    return [f"{place}: {sign!r} is a letter garbled by a wrong encoding. Retype it, and save as UTF-8."]
+    if sign := _GARBLED.search(text):
+        return [f"{place}: {sign[0]!r} is a letter garbled by a wrong encoding. Retype it; save as UTF-8."]
+    if sign := _CONTROL.search(text):
+        return [f"{place}: holds the control character {sign[0]!r}. Remove it."]
+    return []

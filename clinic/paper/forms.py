@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from clinic.paper.answers import ItemReader, Values, Wordings, as_list
 from clinic.paper.columns import ItemColumns
 from clinic.tables.table import Table
-from clinic.tables.values import parse_number, quoted
+from clinic.tables.values import header_key, parse_number, quoted
 from instruments.definition import Instrument, Number
 from instruments.errors import InputError
 from instruments.scoring import Scores, score_points
@@ -14,6 +14,10 @@ _Cell = tuple[str, str]  # An item's id, and a text found in its column.
 _Points = dict[_Cell, Number | None]
 
 _KINDS: dict[Values, str] = {"options": "option numbers", "points": "points", "labels": "labels"}
+_SUMMARIES = frozenset(
+    {"total", "sum", "mean", "average", "totale", "media", "moyenne",
+     "suma", "razem", "srednia", "totaal", "gemiddelde"}
+)  # fmt: skip
 _OPTION = "--values options|points|labels"
 
 
@@ -38,6 +42,11 @@ def score_table(
     positions = ItemColumns(instrument, texts).locate(table)
     if not table.rows:
         raise InputError(f"{table.name}: there are no forms under the column names. Add a row for each.")
+    last = table.rows[-1]
+    if header_key(next(filter(None, last.cells), "")) in _SUMMARIES:
+        raise InputError(
+            f"{table.name}, row {last.number}: this row sums up the others, and is no form. Delete it."
+        )
     sheet = _Sheet(table, positions, {item.id: ItemReader(item, texts) for item in instrument.items})
     points, note = sheet.settle([values] if values else list(_KINDS))
     others = [position for position in range(len(table.headers)) if position not in positions.values()]
@@ -49,7 +58,7 @@ def score_table(
         )
         for row in table.rows
     ]
-    return ScoredForms([table.headers[position] for position in others], forms, None if values else note)
+    return ScoredForms([table.headers[position] for position in others], forms, note)
 
 
 class _Sheet:
@@ -80,7 +89,7 @@ class _Sheet:
                 break
         if faults:
             raise InputError(*faults)
-        return chosen, self._note(fitting, readings)
+        return chosen, self._note(fitting, readings) if len(kinds) > 1 else None
 
     def _read(self, kind: Values) -> _Points:
         points: _Points = {}

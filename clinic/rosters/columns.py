@@ -53,6 +53,14 @@ def _assign_roles(table: Table, columns: Columns) -> None:
             candidates["id"] = people
     for role, found in candidates.items():
         columns.roles[role] = _choose(role, found, table, columns)
+    # Otherwise a column such as "Spoken language" would leave everyone on the study's default, unnoticed.
+    for header in table.headers:
+        for role in {"language", "timezone"}.intersection(map(role_of, header_key(header).split("_"))):
+            if role not in columns.roles:
+                columns.warnings.append(
+                    f"{table.name}: {quoted(header)} is kept as a field."
+                    f' If it is the {role} to use, name it "{role}".'
+                )
     if "id" not in columns.roles:
         columns.faults.append(_missing(table, "id", "every participant needs one"))
     if not columns.roles.keys() & {"phone", "channel"}:
@@ -75,7 +83,7 @@ def _choose(name: str, found: list[int], table: Table, columns: Columns) -> int:
 
 def _missing(table: Table, name: str, reason: str) -> str:
     found = ", ".join(map(quoted, table.headers[:20]))
-    return f'{table.name}: no column is named "{name}", and {reason}. Add or rename one; the columns are {found}.'
+    return f'{table.name}: no column is named "{name}", and {reason}. Add one, or rename one of {found}.'
 
 
 def _rivals(table: Table, name: str, found: list[int]) -> str:

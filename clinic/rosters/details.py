@@ -68,7 +68,7 @@ def parse_channel(text: str) -> Channel:
 def parse_language(text: str, rules: RosterRules) -> str:
     if not text:
         return rules.default_language
-    language = match_language(text, rules.languages)
+    language = match_language(text.rstrip("."), rules.languages)
     if language is None:
         raise ValueError(
             f"the study has no wording in the language {quoted(text)}. Write one of"

@@ -1,11 +1,14 @@
 """Finds the header among a file's rows, and squares the rest to it."""
 
+import re
 from operator import itemgetter
 
 from clinic.tables import limits
 from clinic.tables.table import HeaderTest, Row, Table
 from clinic.tables.values import name_rows, quoted
 from instruments.errors import InputError
+
+_UNIT_OR_RULE = re.compile(r"[-=]*|\(.*\)|\[.*\]")
 
 
 def arrange(name: str, rows: list[Row], is_header: HeaderTest | None, warnings: list[str]) -> Table:
@@ -24,6 +27,8 @@ def arrange(name: str, rows: list[Row], is_header: HeaderTest | None, warnings: 
     if repeats := [row.number for row in body if row.cells == header.cells]:
         warnings.append(f"{name}: skipped the repeated column names in {name_rows(repeats)}.")
         table.rows = [row for row in body if row.cells != header.cells]
+    if table.rows and len(table.headers) > 1 and all(map(_UNIT_OR_RULE.fullmatch, table.rows[0].cells)):
+        warnings.append(f"{name}: skipped row {table.rows.pop(0).number}, which holds only units or dashes.")
     _settle_columns(table, header.number)
     return table
 

@@ -1,27 +1,14 @@
-"""Reads one sheet of an Excel workbook."""
+"""Reads one sheet of an Excel workbook, as it looks on the screen."""
 
-import io
 import warnings as python_warnings
-import zipfile
-from collections.abc import Iterator
 from itertools import islice
-from typing import Any
-
-import openpyxl
 
 from clinic.tables import limits
-from clinic.tables.formats import SAVE_AS, unreadable
+from clinic.tables.formats import SAVE_AS
 from clinic.tables.table import HeaderTest, Row
-from clinic.tables.values import quoted
-from clinic.tables.xlsx_cells import cell_text
+from clinic.tables.values import name_rows, quoted
+from clinic.tables.workbook import Sheet, Workbook
 from instruments.errors import InputError
-
-_OTHER_ZIPS = {
-    "content.xml": "an OpenDocument (.ods) file",
-    "xl/workbook.bin": "a binary Excel (.xlsb) workbook",
-    "word/document.xml": "a Word document",
-    "Index/Document.iwa": "an Apple Numbers file",
-}
 
 
 def sheet_rows(
@@ -32,83 +19,71 @@ def sheet_rows(
         with python_warnings.catch_warnings(
             action="ignore"
         ):  # About drawings and such, which we do not read.
-            rows, warnings = _read(data, name, sheet, is_header)
+            book = Workbook(data, name)
+            chosen, warnings = (
+                _find_sheet(book, is_header) if sheet is None else (_named_sheet(book, sheet), [])
+            )
+            survey = book.survey(chosen)
+            rows = list(book.rows(chosen))
     except InputError:
         raise
-    except Exception as error:  # A damaged file fails in zip, zlib, XML or openpyxl, each in its own way.
+    except Exception as error:  # A damaged file fails in zip, zlib, XML or a reader, each in its own way.
         raise InputError(f"{name}: the workbook is damaged or cut short. Open it again. {SAVE_AS}") from error
+    if survey.uncalculated:
+        raise InputError(
+            f"{name}, cell {survey.uncalculated}: a formula was saved without its result."
+            " Open the workbook in a spreadsheet program and save it again."
+        )
     width = max((len(row.cells) for row in rows), default=0)
-    limits.check_size(name, 0, width, width * len(rows))
+    merged = sum(last - first for _, first, last in survey.merged_down)
+    limits.check_size(name, 0, width, max(width * len(rows), merged))
     for row in rows:
         row.cells += [""] * (width - len(row.cells))
+    _fill_merged(rows, [box for box in survey.merged_down if box[0] < width])
+    if hidden := [row.number for row in rows if row.number in survey.hidden_rows]:
+        warnings.append(
+            f"{name}: read {name_rows(hidden)}, though hidden or filtered out. Delete what is not meant."
+        )
     return rows, warnings
 
 
-def _read(
-    data: bytes, name: str, wanted: str | None, is_header: HeaderTest | None
-) -> tuple[list[Row], list[str]]:
-    _check_archive(zipfile.ZipFile(io.BytesIO(data)), name)
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    sheet, warnings = _choose_sheet(book.worksheets, name, wanted, is_header)
-    return list(_rows(sheet, name)), warnings
+def _fill_merged(rows: list[Row], boxes: list[tuple[int, int, int]]) -> None:
+    """A cell merged over several rows shows its value beside each of them."""
+    cells = {row.number: row.cells for row in rows} if boxes else {}
+    for column, first, last in boxes:
+        for number in range(first + 1, last + 1):
+            if first in cells and number in cells:
+                cells[number][column] = cells[first][column]
 
 
-def _check_archive(archive: zipfile.ZipFile, name: str) -> None:
-    members = archive.namelist()
-    for member, kind in _OTHER_ZIPS.items():
-        if member in members:
-            raise unreadable(name, kind)
-    if "[Content_Types].xml" not in members:
-        raise unreadable(name, "a zip archive")
-    if sum(member.file_size for member in archive.infolist()) > limits.MAX_UNZIPPED_BYTES:
-        raise InputError(
-            f"{name}: unzipped, the workbook is over {limits.MAX_UNZIPPED_BYTES // 10**6} MB."
-            " Save the one sheet as CSV UTF-8."
-        )
+def _named_sheet(book: Workbook, wanted: str) -> Sheet:
+    by_name = {str(number): sheet for number, sheet in enumerate(book.sheets, 1)}
+    by_name |= {sheet.title.strip().casefold(): sheet for sheet in book.sheets}
+    if found := by_name.get(wanted.strip().casefold()):
+        return found
+    raise InputError(
+        f"{book.name}: no sheet is named {quoted(wanted)}. Give --sheet one of {_titles(book.sheets)}."
+    )
 
 
-def _choose_sheet(
-    sheets: list[Any], name: str, wanted: str | None, is_header: HeaderTest | None
-) -> tuple[Any, list[str]]:
-    if wanted is not None:
-        for sheet in sheets:
-            if sheet.title.strip().casefold() == wanted.strip().casefold():
-                return sheet, []
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return sheets[int(wanted) - 1], []
-        raise InputError(
-            f"{name}: no sheet is named {quoted(wanted)}. Give --sheet one of {_titles(sheets)}."
-        )
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+def _find_sheet(book: Workbook, is_header: HeaderTest | None) -> tuple[Sheet, list[str]]:
+    visible = [sheet for sheet in book.sheets if sheet.visible] or book.sheets
     if len(visible) == 1:
         return visible[0], []
-    tops = {sheet: list(islice(_rows(sheet, name), limits.HEADER_WITHIN)) for sheet in visible}
+    tops = {sheet: list(islice(book.rows(sheet), limits.HEADER_WITHIN)) for sheet in visible}
     filled = [sheet for sheet in visible if tops[sheet]] or visible[:1]
     fitting = [sheet for sheet in filled if is_header and any(is_header(row.cells) for row in tops[sheet])]
     chosen, *rivals = fitting or filled
     if rivals:
         raise InputError(
-            f"{name}: the sheets {_titles([chosen, *rivals])} all hold data. Choose one with --sheet."
+            f"{book.name}: the sheets {_titles([chosen, *rivals])} all hold data. Choose one with --sheet."
         )
     if others := [sheet for sheet in filled if sheet is not chosen]:
         return chosen, [
-            f"{name}: read the sheet {_titles([chosen])}, not {_titles(others)}; --sheet chooses."
+            f"{book.name}: read the sheet {_titles([chosen])}, not {_titles(others)}; --sheet chooses."
         ]
     return chosen, []
 
 
-def _titles(sheets: list[Any]) -> str:
+def _titles(sheets: list[Sheet]) -> str:
     return ", ".join(quoted(sheet.title) for sheet in sheets)
-
-
-def _rows(sheet: Any, name: str) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
-    seen = 0
-    for number, raw in enumerate(sheet.iter_rows(), 1):
-        cells = ["" if cell.value is None else cell_text(cell.value, cell.number_format) for cell in raw]
-        seen += len(cells)
-        while cells and not cells[-1]:
-            cells.pop()
-        limits.check_size(name, number, len(cells), seen)
-        if cells:
-            yield Row(number, cells)

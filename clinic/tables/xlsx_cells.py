@@ -33,6 +33,7 @@ def changes_meaning(number_format: str) -> bool:
     return _read_format(number_format) != ("", 0, False)
 
 
+@lru_cache(maxsize=4096)
 def _number_text(value: float, number_format: str) -> str:
     prefix, digits, percent = _read_format(number_format)
     if percent:

@@ -1,0 +1,165 @@
+"""The sections on test and retest, and on agreement between languages."""
+
+from clinic.report.analysis.summary import main_score
+from clinic.report.page import blocks as b
+from clinic.report.page import plots
+from clinic.report.page.blocks import Line, Section, Table
+from instruments.psychometrics import ratings
+from instruments.psychometrics.figures import Absent, Array, Figures
+
+_FORMS = {
+    "icc_2_1": "ICC(2,1), absolute agreement",
+    "icc_3_1": "ICC(3,1), consistency",
+    "icc_1_1": "ICC(1,1), one-way",
+    "icc_2_k": "ICC(2,k), absolute agreement",
+    "icc_3_k": "ICC(3,k), consistency",
+    "icc_1_k": "ICC(1,k), one-way",
+}
+
+
+def retest(figures: Figures, pairs: tuple[Array, Array]) -> Section:
+    found = figures["test_retest"]
+    if isinstance(found["timepoints"], Absent):
+        return Section("Test–retest reliability", [found["timepoints"].why])
+    first, second = found["timepoints"]
+    reliable, main = found["is_reliability"], main_score(found, found["total"])
+    section = Section("Test–retest reliability" if reliable else "Agreement between visits")
+    lead = f"{main['n']:,} people have a score at both {first} and {second}. {_interval(found)}"
+    if mixed := found["pairs_in_two_languages"]:
+        lead += f" Another {mixed:,} changed language, and are compared in the next section."
+    if not reliable:
+        lead += (
+            " These figures mix real change with measurement error. They are not test–retest reliability, "
+            "and so have no ratings; the SEM and MDC95 overstate the error."
+        )
+    section.blocks.append(lead)
+    if main["n"] < 3:
+        section.blocks.append(main["sem_agreement"].why)
+        return section
+    label = b.score_label(figures, "total" if "total" in found["scores"] else None)
+    section.blocks += [
+        _correlations(figures, found, f"Agreement between {first} and {second}", rate=reliable),
+        _error(figures, found, f"{second} minus {first}"),
+        [
+            plots.one_against_other(*pairs, label, first, second),
+            plots.bland_altman(*pairs, main["bland_altman"], label, first, second),
+        ],
+        _forms(figures, found),
+    ]
+    if len(found["items"]) > 1:
+        section.blocks.append(_kappas(figures, found))
+    return section
+
+
+def languages(figures: Figures) -> Section:
+    section = Section("Agreement between languages")
+    for found in figures["between_languages"]:
+        first, second, main = found["first"], found["second"], main_score(found, found["total"])
+        section.blocks.append(
+            f"{main['n']:,} people have a score in both {first} and {second}. {_interval(found)}"
+        )
+        if main["n"] < 3:
+            section.blocks.append(main["sem_agreement"].why)
+            continue
+        section.blocks.append(
+            _correlations(figures, found, f"Agreement between {first} and {second}", rate=True)
+        )
+        section.blocks.append(_error(figures, found, f"{second} minus {first}"))
+    return section
+
+
+def _interval(found: Figures) -> str:
+    days = found["interval_days"]
+    if isinstance(days, Absent):
+        return days.why
+    low, high = days["quartiles"]
+    return (
+        f"The median interval was {days['median']:.1f} days (quartiles {low:.1f} to {high:.1f}, "
+        f"range {days['min']:.1f} to {days['max']:.1f})."
+    )
+
+
+def _scores(figures: Figures, found: Figures, *, rescaled: bool = False) -> list[tuple[str, Figures]]:
+    return [
+        (b.score_label(figures, name), found["scores"][name] if name else found["total"])
+        for name in b.shown_scores(figures, rescaled=rescaled)
+    ]
+
+
+def _scores_and_items(figures: Figures, found: Figures) -> list[tuple[str, Figures]]:
+    items = found["items"] if len(found["items"]) > 1 else {}
+    return _scores(figures, found) + [
+        (f"\u2003{b.item_label(figures, name)}", it) for name, it in items.items()
+    ]
+
+
+def _correlations(figures: Figures, found: Figures, caption: str, *, rate: bool) -> Table:
+    rows: list[Line] = []
+    for label, it in _scores_and_items(figures, found):
+        icc = it["icc"]["icc_2_1"]
+        rated = [b.rated(ratings.ICC, icc["value"]), b.rated(ratings.RETEST_CORRELATION, it["spearman"]["r"])]
+        row = [b.coefficient(icc), *rated[:rate], b.correlation(it["pearson"]), b.correlation(it["spearman"])]
+        rows.append([label, b.count(it["n"]), *row, *rated[1:] * rate])
+    columns = [
+        "Score or item",
+        "n",
+        "ICC(2,1)",
+        *["Rating"] * rate,
+        "Pearson",
+        "Spearman",
+        *["Rating"] * rate,
+    ]
+    note = "In brackets, the 95% confidence interval."
+    if rate:
+        note += f" ICC: {ratings.ICC.key}. Spearman: {ratings.RETEST_CORRELATION.key}."
+    return Table(caption, columns, rows, note, words=(3, 6) if rate else ())
+
+
+def _error(figures: Figures, found: Figures, difference: str) -> Table:
+    rows: list[Line] = [
+        [
+            label,
+            b.count(it["n"]),
+            b.number(it["sem_agreement"]),
+            b.number(it["mdc95"]),
+            b.mean_sd({"mean": it["bland_altman"]["mean_diff"], "sd": it["bland_altman"]["sd_diff"]}, 2),
+            b.p_value(it["paired_t"]["p"]),
+            b.span([it["bland_altman"]["lower"], it["bland_altman"]["upper"]]),
+        ]
+        for label, it in _scores(figures, found, rescaled=True)
+    ]
+    columns = ["Score", "n", "SEM", "MDC95", "Mean difference (SD)", "p", "95% limits of agreement"]
+    note = (
+        f"Each row is in its own score’s points. Differences are {difference}; p is from the paired t-test. "
+        "SEM, standard error of measurement; MDC95, the smallest change in one person that exceeds it."
+    )
+    return Table(f"Measurement error, {difference}", columns, rows, note)
+
+
+def _forms(figures: Figures, found: Figures) -> Table:
+    scores = _scores(figures, found)[:4]
+    rows: list[Line] = [
+        [name, *(b.coefficient(it["icc"][form]) for _, it in scores)] for form, name in _FORMS.items()
+    ]
+    note = (
+        "In brackets, the 95% confidence interval. Forms ending in 1 are for one answer; in k, for the mean "
+        "of two."
+    )
+    return Table("The six intraclass correlations", ["Form", *(label for label, _ in scores)], rows, note)
+
+
+def _kappas(figures: Figures, found: Figures) -> Table:
+    rows: list[Line] = [
+        [
+            b.item_label(figures, name),
+            b.number(it["same_answer_pct"], 1),
+            b.coefficient(it["kappa_linear"]),
+            b.coefficient(it["kappa_quadratic"]),
+            b.coefficient(it["icc"]["icc_2_k"]),
+            b.number(it["sem_agreement"]),
+        ]
+        for name, it in found["items"].items()
+    ]
+    columns = ["Item", "Same answer, %", "Kappa, linear", "Kappa, quadratic", "ICC(2,k)", "SEM"]
+    caption = f"Weighted kappa and error by item (n = {found['n_pairs']:,})"
+    return Table(caption, columns, rows, "In brackets, the 95% confidence interval.")

@@ -1,0 +1,155 @@
+"""The things that a page is made of, and how numbers are printed in them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from instruments.psychometrics.figures import Absent, Figures
+from instruments.psychometrics.ratings import Rating
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Text with a footnote that says why all or part of the figure is missing."""
+
+    text: str
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A row that names the rows under it."""
+
+    text: str
+
+
+Value = str | Cell | Absent
+Line = Sequence[Value] | Heading
+
+
+@dataclass
+class Table:
+    caption: str
+    columns: Sequence[str]
+    rows: list[Line]
+    note: str = ""
+    # The columns after the first that hold words, and so are set to the left.
+    words: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Plot:
+    caption: str
+    alt: str
+    svg: bytes
+
+
+Block = str | Table | list[Plot]
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+def number(value: Any, digits: int = 2) -> Value:
+    if isinstance(value, Absent):
+        return value
+    if not math.isfinite(value):
+        return Absent("This figure is undefined for these answers.")
+    return f"{value:z,.{digits}f}".replace("-", "−")
+
+
+def count(value: Any) -> Value:
+    return number(value, 0)
+
+
+def p_value(value: Any) -> Value:
+    return "<0.001" if not isinstance(value, Absent) and value < 0.001 else number(value, 3)
+
+
+def span(limits: Any, digits: int = 2) -> Value:
+    return join("{} to {}", number(limits[0], digits), number(limits[1], digits))
+
+
+def join(pattern: str, *parts: Value) -> Value:
+    """Fills the pattern. If a later part is absent the first stands alone, with the reason."""
+    if isinstance(parts[0], Absent):
+        return parts[0]
+    texts = [part.text if isinstance(part, Cell) else part for part in parts]
+    for part in parts:
+        if isinstance(part, Absent):
+            return Cell(str(texts[0]), part.why)
+    return pattern.format(*texts)
+
+
+def estimate(value: Any, limits: Any, digits: int = 2) -> Value:
+    return join("{} ({})", number(value, digits), span(limits, digits))
+
+
+def mean_sd(figures: Any, digits: int = 1) -> Value:
+    return join("{} ({})", number(figures["mean"], digits), number(figures["sd"], digits))
+
+
+def median_iqr(figures: Any, digits: int = 1) -> Value:
+    return estimate(figures["median"], figures["quartiles"], digits)
+
+
+def share(part: int, whole: int) -> str:
+    return f"{part:,} ({100 * part / whole:.1f})" if whole else "0"
+
+
+def correlation(figures: Any) -> Value:
+    return estimate(figures["r"], figures["ci95"])
+
+
+def coefficient(figures: Any) -> Value:
+    return estimate(figures["value"], figures["ci95"])
+
+
+def rated(rating: Rating, value: Any) -> str:
+    return "" if isinstance(value, Absent) else rating.word(value)
+
+
+def item_label(figures: Figures, name: str) -> str:
+    return f"{name} {figures['instrument']['items'][name]}".strip()
+
+
+def score_label(figures: Figures, name: str | None) -> str:
+    """With its range. None is the raw sum."""
+    instrument = figures["instrument"]
+    limits = instrument["scores"][name]["range"] if name else instrument["raw_sum_range"]
+    label = name.replace("_", " ").capitalize() if name else "Raw sum"
+    if name and instrument["scores"][name]["subscale_of"]:
+        label += " subscale"
+    if isinstance(limits, Absent):
+        return label
+    return f"{label} ({limits[0]:g}{'–' if limits[0] >= 0 else ' to '}{limits[1]:g})"
+
+
+def shown_scores(figures: Figures, *, rescaled: bool = False) -> list[str | None]:
+    """`total`, the raw sum (None) where that is another number, and the subscales; then any rescalings."""
+    scores = figures["instrument"]["scores"]
+    if "total" not in scores:
+        return [None]
+    others = {name: score for name, score in scores.items() if name != "total"}
+    return [
+        "total",
+        *([] if scores["total"]["equals_raw_sum"] else [None]),
+        *(name for name, score in others.items() if score["subscale_of"]),
+        *(
+            name
+            for name, score in others.items()
+            if rescaled and not (score["subscale_of"] or score["equals_raw_sum"])
+        ),
+    ]
+
+
+def score_digits(figures: Figures) -> int:
+    """One decimal, or two for a score as narrow as a mean of items."""
+    instrument = figures["instrument"]
+    total = instrument["scores"].get("total")
+    limits = total["range"] if total else instrument["raw_sum_range"]
+    return 2 if limits and limits[1] - limits[0] <= 10 else 1

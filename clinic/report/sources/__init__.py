@@ -1,0 +1,1 @@
+"""The two places that responses come from: the store, and a table."""

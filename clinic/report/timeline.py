@@ -1,0 +1,131 @@
+"""Puts timepoints in order, and chooses the two that are test and retest."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from clinic.report.sheet import Sheet
+from clinic.tables.values import header_key, quoted
+from instruments.errors import InputError
+
+# Beyond this, a difference between two answers is as likely to be real change as error.
+LONGEST_RETEST_DAYS = 28
+
+_FIRST = re.compile(
+    r"test|base(line)?|bl|basale|pre(_?(test|op|treatment))?|before|first|initial|enroll?ment"
+)
+_LATER = re.compile(r"re_?test|post(_?(test|op|treatment))?|after|second|follow_?up|final")
+_DAYS = {"h": 1 / 24, "d": 1, "w": 7, "m": 30.4, "y": 365}
+_UNIT = r"(h|hours?|d|days?|w|wks?|weeks?|mo|months?|y|yrs?|years?)"
+_DURATION = re.compile(rf"(?:^|_)(?:{_UNIT}_?(\d{{1,4}})|(\d{{1,4}})_?{_UNIT})$")
+
+
+@dataclass(frozen=True)
+class Pair:
+    first: str
+    second: str
+    # Why their agreement is not test-retest reliability; empty if it is.
+    doubt: str = ""
+    # What had to be assumed to call it so.
+    assumption: str = ""
+
+
+def in_order(sheet: Sheet, visits: Sequence[str]) -> list[str]:
+    """By when the same people completed them; failing that, by the study, their names, or the table."""
+    names = list(sheet.at)
+    if set(names) <= set(visits):
+        names.sort(key=list(visits).index)
+    else:
+        names.sort(key=_rank_of_name)
+
+    def compare(first: str, second: str) -> int:
+        return -int(np.sign(_median_days(sheet, first, second) or 0))
+
+    # Insertion keeps the order above wherever the dates are silent.
+    ordered: list[str] = []
+    for name in names:
+        ordered.insert(next((i for i, it in enumerate(ordered) if compare(name, it) < 0), len(ordered)), name)
+    return ordered
+
+
+def choose_pair(sheet: Sheet, timepoints: Sequence[str], wanted: Sequence[str] | None) -> Pair | None:
+    keys = {header_key(name).replace("re_test", "retest"): name for name in timepoints}
+    if wanted:
+        first, second = (_find(name, timepoints) for name in wanted)
+        if first == second:
+            raise InputError("--pair: the two timepoints are the same. Give a test and a later retest.")
+    elif "retest" in keys and (position := timepoints.index(keys["retest"])) > 0:
+        first, second = keys.get("test", timepoints[position - 1]), keys["retest"]
+    elif len(timepoints) > 1:
+        first, second = min(pairwise(timepoints), key=lambda pair: _weeks_apart(sheet, *pair))
+    else:
+        return None
+
+    days = _days_apart(sheet, first, second)
+    if days is not None and days > LONGEST_RETEST_DAYS:
+        doubt = f"{first} and {second} are about {days:.0f} days apart, long enough for people to change."
+        return Pair(first, second, doubt=doubt)
+    if wanted or second == keys.get("retest"):
+        return Pair(first, second)
+    if len(timepoints) > 2:
+        doubt = (
+            f"No visit is named retest, and treatment may have changed people between {first} and {second}. "
+            "If they were stable between two visits, name those with --pair."
+        )
+        return Pair(first, second, doubt=doubt)
+    assumption = (
+        f"{first} and {second} are taken as test and retest. "
+        "That is reliability only if nobody was treated, or changed, in between."
+    )
+    return Pair(first, second, assumption=assumption)
+
+
+def natural_key(text: str) -> list[tuple[int, str]]:
+    """Sorts "visit 2" before "visit 10"."""
+    parts = re.findall(r"(\d{1,18})|(\D+)", text.casefold())
+    return [(int(digits), "") if digits else (-1, letters) for digits, letters in parts]
+
+
+def _find(name: str, timepoints: Sequence[str]) -> str:
+    for timepoint in timepoints:
+        if timepoint.casefold() == name.strip().casefold():
+            return timepoint
+    known = ", ".join(map(quoted, timepoints)) or "none yet"
+    raise InputError(f"--pair: no response has the timepoint {quoted(name)}. Use two of these: {known}.")
+
+
+def _rank_of_name(name: str) -> tuple[int, float, list[tuple[int, str]]]:
+    if (days := _days_in_name(name)) is not None:
+        return 0, days, []
+    if re.search(r"\d", name):
+        return 1, 0, natural_key(name)
+    return 3 if _LATER.fullmatch(header_key(name)) else 2, 0, []
+
+
+def _days_in_name(name: str) -> float | None:
+    key = header_key(name)
+    if _FIRST.fullmatch(key):
+        return 0
+    found = _DURATION.search(key)
+    return int(found[2] or found[3]) * _DAYS[(found[1] or found[4])[0]] if found else None
+
+
+def _median_days(sheet: Sheet, first: str, second: str) -> float | None:
+    days = sheet.days_between(*sheet.pairs(first, second))
+    return float(np.median(days)) if len(days) else None
+
+
+def _days_apart(sheet: Sheet, first: str, second: str) -> float | None:
+    if (days := _median_days(sheet, first, second)) is not None:
+        return abs(days)
+    start, end = _days_in_name(first), _days_in_name(second)
+    return None if end is None else abs(end - (start or 0))
+
+
+def _weeks_apart(sheet: Sheet, first: str, second: str) -> float:
+    """Whole weeks, so that of evenly spaced visits the first two win."""
+    days = _days_apart(sheet, first, second)
+    return np.inf if days is None else round(days / 7)

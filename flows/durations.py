@@ -59,7 +59,9 @@ class Duration:
         return Duration(self.months * times, self.days * times, self.seconds * times)
 
     def __str__(self) -> str:
-        clock = next((size, unit) for size, unit in ((3600, "h"), (60, "m"), (1, "s")) if not self.seconds % size)
+        clock = next(
+            (size, unit) for size, unit in ((3600, "h"), (60, "m"), (1, "s")) if not self.seconds % size
+        )
         parts = ((self.months, "mo"), (self.days, "d"), (self.seconds // clock[0], clock[1]))
         sign = "-" if self.roughly < timedelta() else ""
         return sign + ("".join(f"{abs(count)}{unit}" for count, unit in parts if count) or "0s")

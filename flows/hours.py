@@ -28,7 +28,9 @@ class SendHours:
             is_clear = end_hour >= hour or len(match[3]) == 2
             if in_range and is_clear and (hour, minute) != (end_hour, end_minute):
                 return cls(time(hour, minute), time(end_hour % 24, end_minute))
-        raise ValueError(f'"{text}" is not a span of the day: use the 24-hour clock, as in "09:00-20:00", or "always"')
+        raise ValueError(
+            f'"{text}" is not a span of the day: use the 24-hour clock, as in "09:00-20:00", or "always"'
+        )
 
     def __str__(self) -> str:
         return "always" if self.always else f"{self.start:%H:%M}-{self.end:%H:%M}"

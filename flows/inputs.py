@@ -55,6 +55,7 @@ class StillSending:
 class SendSucceeded:
     message: int
     provider_id: str
+    began_at: datetime
     provider_at: datetime | None = None
 
 
@@ -168,6 +169,15 @@ class Erase:
 
 SenderInput = BeginSend | StillSending | SendSucceeded | SendDidFail | DeliveryResult | NoticeResult
 StaffInput = (
-    Update | IssueLink | SetPaused | Resend | StaffMessage | RecordForm | Correct | Acknowledge | Withdraw | Erase
+    Update
+    | IssueLink
+    | SetPaused
+    | Resend
+    | StaffMessage
+    | RecordForm
+    | Correct
+    | Acknowledge
+    | Withdraw
+    | Erase
 )
 Input = Reply | OpenLink | Tick | SenderInput | StaffInput

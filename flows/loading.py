@@ -17,7 +17,9 @@ from instruments.wording import Wording
 
 def load_protocol(path: Path) -> Protocol:
     if not path.exists():
-        raise InputError(f"{path}: there is no such study file. Write one with `checkback init`, or give --study FILE.")
+        raise InputError(
+            f"{path}: there is no such study file. Write one with `checkback init`, or give --study FILE."
+        )
     return build_protocol(validate(Study, read_toml(path), str(path)), path)
 
 
@@ -31,7 +33,9 @@ def build_protocol(study: Study, path: Path = Path("study.toml")) -> Protocol:
     for name in study.instrument_files:
         instrument, own = load_instrument(_beside(path, name))
         if instrument.id in known:
-            raise InputError(f'{_beside(path, name)}: id: "{instrument.id}" is taken. Give this instrument another.')
+            raise InputError(
+                f'{_beside(path, name)}: id: "{instrument.id}" is taken. Give this instrument another.'
+            )
         known[instrument.id] = instrument
         wordings[instrument.id] = {wording.language: wording for wording in own}
     if unknown := [name for name in (*study.instrument_ids, *study.scoring) if name not in known]:
@@ -43,10 +47,18 @@ def build_protocol(study: Study, path: Path = Path("study.toml")) -> Protocol:
             )
         )
     _add_wording_files(study, path, known, wordings)
-    instruments = {name: _with_scoring(known[name], study.scoring.get(name), path) for name in study.instrument_ids}
+    instruments = {
+        name: _with_scoring(known[name], study.scoring.get(name), path) for name in study.instrument_ids
+    }
     wordings = {name: wordings[name] for name in instruments}
-    protocol = Protocol(study=_with_known_languages(study, wordings), instruments=instruments, wordings=wordings)
-    if faults := [*_language_faults(protocol), *_alert_faults(protocol), *override_faults(protocol.study.messages)]:
+    protocol = Protocol(
+        study=_with_known_languages(study, wordings), instruments=instruments, wordings=wordings
+    )
+    if faults := [
+        *_language_faults(protocol),
+        *_alert_faults(protocol),
+        *override_faults(protocol.study.messages),
+    ]:
         raise InputError(*(f"{path}: {fault}" for fault in faults))
     return protocol
 
@@ -65,7 +77,19 @@ def _add_wording_files(
             raise InputError(
                 f"{path}: wordings: {twin} and {name} both word {wording.instrument} in {wording.language}. Keep one."
             )
-        wordings[wording.instrument][wording.language] = wording
+        replaced = wordings[wording.instrument].get(wording.language)
+        wordings[wording.instrument][wording.language] = (
+            _with_not_applicable(wording, replaced) if replaced else wording
+        )
+
+
+def _with_not_applicable(wording: Wording, replaced: Wording) -> Wording:
+    """Published forms lack our extra option ("I don't drive"), so the built-in label stays."""
+    data = wording.model_dump(exclude_defaults=True)
+    for item_id, item in replaced.items.items():
+        if item.not_applicable:
+            data["items"][item_id].setdefault("not_applicable", item.not_applicable)
+    return Wording.model_validate(data)
 
 
 def _with_scoring(instrument: Instrument, scoring: Scoring | None, path: Path) -> Instrument:
@@ -109,7 +133,11 @@ def _language_faults(protocol: Protocol) -> Iterator[str]:
 def _alert_faults(protocol: Protocol) -> Iterator[str]:
     for number, rule in enumerate(protocol.study.alerts, start=1):
         instrument = protocol.instruments.get(rule.instrument)
-        fault = _alert_fault(rule, instrument) if instrument else f'no visit asks "{rule.instrument}". Name one that is asked.'
+        fault = (
+            _alert_fault(rule, instrument)
+            if instrument
+            else f'no visit asks "{rule.instrument}". Name one that is asked.'
+        )
         if fault:
             yield f"alert {number}: {fault}"
 
@@ -118,7 +146,9 @@ def _alert_fault(rule: AlertRule, instrument: Instrument) -> str | None:
     scores = {score.id: score for score in instrument.scores}
     if rule.item:
         items = [item.id for item in instrument.items]
-        return None if rule.item in items else f'there is no item "{rule.item}". Choose from {", ".join(items)}.'
+        return (
+            None if rule.item in items else f'there is no item "{rule.item}". Choose from {", ".join(items)}.'
+        )
     if (score := scores.get(rule.score)) is None:
         return f'there is no score "{rule.score}". Choose from {", ".join(scores)}.'
     if rule.worsens and instrument.higher_is is None:

@@ -12,7 +12,15 @@ Mode = Literal["sms", "telegram", "paper", "phone"]
 Ending = Literal["declined", "withdrawn", "erased", "excluded"]
 Status = Literal["pending", "invited", "active", "paused", "completed", "opted_out", Ending]
 AlertKind = Literal[
-    "score", "item", "worsening", "missed", "message", "opt_out", "undeliverable", "send_failed", "misconfigured"
+    "score",
+    "item",
+    "worsening",
+    "missed",
+    "message",
+    "opt_out",
+    "undeliverable",
+    "send_failed",
+    "misconfigured",
 ]
 NoticeRoute = Literal["email", "webhook"]
 ScoreValues = dict[str, int | float | str | bool | None]
@@ -63,7 +71,8 @@ def response_key(visit: str, instrument: str) -> str:
 class Visit(Stored, kw_only=True):
     """A visit that has opened or closed. Those still to come are not stored: see `plan`."""
 
-    status: Literal["open", "completed", "expired", "missed"]  # missed: its window passed before it was sent
+    # missed: its window ended before it could be sent. passed: it ended before enrolment.
+    status: Literal["open", "completed", "expired", "missed", "passed"]
     instruments: tuple[str, ...]
     due_at: datetime | None = None
     opened_at: datetime | None = None
@@ -171,6 +180,7 @@ class Participant(Stored, kw_only=True):
     remind_at: list[datetime] = []
     ask_again_at: datetime | None = None  # after LATER, or a handset that was off
     heard_at: datetime | None = None
+    staff_spoke: bool = False  # the last message was a person's, so the next reply is for them
     back_to: str | None = None  # the response whose last item BACK may still reopen
     back_until: datetime | None = None
     pace: Pace = field(default_factory=Pace)

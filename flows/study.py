@@ -98,7 +98,10 @@ class Study(Data):
         written = self.visits or (
             VisitRule(id="test", instruments=self.instruments),
             VisitRule(
-                id="retest", instruments=self.instruments, anchor="test", after=self.retest_after or Duration(days=14)
+                id="retest",
+                instruments=self.instruments,
+                anchor="test",
+                after=self.retest_after or Duration(days=14),
             ),
         )
         ids = {rule.id.casefold(): rule.id for rule in written}
@@ -128,7 +131,9 @@ class Study(Data):
 
     @cached_property
     def anchor_fields(self) -> frozenset[str]:
-        return frozenset({rule.anchor for rule in self.schedule} - {ENROLMENT} - {rule.id for rule in self.schedule})
+        return frozenset(
+            {rule.anchor for rule in self.schedule} - {ENROLMENT} - {rule.id for rule in self.schedule}
+        )
 
     @cached_property
     def date_fields(self) -> frozenset[str]:
@@ -153,7 +158,9 @@ class Study(Data):
     @model_validator(mode="after")
     def _has_one_schedule(self) -> Self:
         if self.visits and (self.instruments or self.retest_after):
-            raise ValueError("instruments and retest_after stand in place of [[visits]]: keep one or the other")
+            raise ValueError(
+                "instruments and retest_after stand in place of [[visits]]: keep one or the other"
+            )
         if not (self.visits or self.instruments):
             raise ValueError('nothing is asked: add instruments = ["ndii"], or [[visits]]')
         if len(set(self.instruments)) < len(self.instruments):
@@ -168,5 +175,7 @@ class Study(Data):
             raise ValueError(f"visits: more than {MAX_OCCURRENCES} with repeats counted: split the study")
         for rule in self.schedule:
             if rule.after.roughly.total_seconds() < 0 and rule.anchor not in self.anchor_fields:
-                raise ValueError(f"visit {rule.id}: only a visit counted from a date field can come before it")
+                raise ValueError(
+                    f"visit {rule.id}: only a visit counted from a date field can come before it"
+                )
         return self

@@ -59,7 +59,11 @@ class AlertRule(Data):
         if self.worsens:
             test = f"worse than the {self.since}" + (f" by {self.by}" if self.by else "")
         else:
-            bounds = {"at least": self.at_least, "at most": self.at_most, "is": " or ".join(self.one_of) or None}
+            bounds = {
+                "at least": self.at_least,
+                "at most": self.at_most,
+                "is": " or ".join(self.one_of) or None,
+            }
             test = " and ".join(f"{word} {bound}" for word, bound in bounds.items() if bound is not None)
         return self.name or f"{self.instrument} {self.item or self.score} {test}"
 

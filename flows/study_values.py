@@ -46,7 +46,9 @@ def _key(value: str) -> str:
 
 def field_name(value: str) -> str:
     """A participant's field, named as the roster reader names its column."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", value.casefold()) if not unicodedata.combining(c))
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", value.casefold()) if not unicodedata.combining(c)
+    )
     if not (name := re.sub(r"[\W_]+", "_", plain).strip("_")):
         raise ValueError("name a field, such as surgery or age")
     return name

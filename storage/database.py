@@ -1,0 +1,136 @@
+"""The connection. Calls made at the same moment travel in one pipeline, and so share one disk sync."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
+
+from redis import exceptions
+from redis.asyncio import Redis, RedisCluster
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from storage.errors import StoreUnavailable
+from storage.scripts import Script
+
+Argument = str | bytes | int | float
+Command = tuple[Argument, ...]
+
+_LARGEST_BATCH = 500
+_TIMEOUT_SECONDS = 5
+_CONNECTION_ERRORS = (
+    exceptions.ConnectionError,
+    exceptions.TimeoutError,
+    exceptions.ClusterError,
+    exceptions.RedisClusterException,
+    OSError,
+)
+_REFUSALS = (
+    exceptions.ReadOnlyError,
+    exceptions.OutOfMemoryError,
+    exceptions.TryAgainError,
+    exceptions.AskError,
+)
+
+
+def client_for(url: str) -> Redis | RedisCluster:
+    # Retries are ours: the library's would repeat a command ten times, or never, by how it was built.
+    options: dict[str, Any] = {
+        "protocol": 2,
+        "retry": Retry(NoBackoff(), 0),
+        "socket_timeout": _TIMEOUT_SECONDS,
+        "socket_connect_timeout": _TIMEOUT_SECONDS,
+    }
+    scheme, _, rest = url.partition("://")
+    if scheme.endswith("+cluster"):
+        return RedisCluster.from_url(f"{scheme.removesuffix('+cluster')}://{rest}", **options)
+    client: Redis = Redis.from_url(url, **options)
+    return client
+
+
+class Database:
+    """Every command sent through here must be safe to repeat."""
+
+    def __init__(
+        self, client: Redis | RedisCluster, revive: Callable[[], Awaitable[None]] | None = None
+    ) -> None:
+        self.client = client
+        self._revive = revive
+        self._waiting: list[tuple[Command, asyncio.Future[Any]]] = []
+        self._flusher: asyncio.Task[None] | None = None
+
+    def call(self, *command: Argument) -> asyncio.Future[Any]:
+        future = asyncio.get_running_loop().create_future()
+        self._waiting.append((command, future))
+        if self._flusher is None:
+            self._flusher = asyncio.create_task(self._flush())
+        return future
+
+    async def run(self, script: Script, keys: Sequence[str], *arguments: Argument) -> Any:
+        try:
+            return await self.call("EVALSHA", script.sha, len(keys), *keys, *arguments)
+        except exceptions.NoScriptError:
+            return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
+
+    async def on_each_server(self, *command: Argument) -> list[Any]:
+        """For INFO, CONFIG and the like, which belong to a server and not to a key."""
+        try:
+            if isinstance(self.client, RedisCluster):
+                await self.client.initialize()
+                nodes = self.client.get_nodes()
+                return [await self.client.execute_command(*command, target_nodes=node) for node in nodes]
+            return [await self.client.execute_command(*command)]  # type: ignore[no-untyped-call]
+        except _CONNECTION_ERRORS as error:
+            raise _unavailable(error) from None
+
+    async def close(self) -> None:
+        if self._flusher:
+            await asyncio.wait([self._flusher])
+        await self.client.aclose()
+
+    async def _flush(self) -> None:
+        try:
+            while self._waiting:
+                batch, self._waiting = self._waiting[:_LARGEST_BATCH], self._waiting[_LARGEST_BATCH:]
+                try:
+                    results = await self._execute_with_retry([command for command, _ in batch])
+                except Exception as error:
+                    # Those behind would wait out the same timeout, one batch after another.
+                    batch, self._waiting = batch + self._waiting, []
+                    results = [error] * len(batch)
+                for (_, future), result in zip(batch, results, strict=True):
+                    if future.done():
+                        continue
+                    if isinstance(result, Exception):
+                        future.set_exception(_unavailable(result) if _is_outage(result) else result)
+                    else:
+                        future.set_result(result)
+        finally:
+            self._flusher = None
+
+    async def _execute_with_retry(self, commands: list[Command]) -> list[Any]:
+        try:
+            return await self._execute(commands)
+        except _CONNECTION_ERRORS:
+            if self._revive:
+                await self._revive()
+            return await self._execute(commands)
+
+    async def _execute(self, commands: list[Command]) -> list[Any]:
+        pipeline = self.client.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        results: list[Any] = await pipeline.execute(raise_on_error=False)
+        return results
+
+
+def _is_outage(error: Exception) -> bool:
+    return isinstance(error, _CONNECTION_ERRORS + _REFUSALS) or any(
+        word in str(error)[:200] for word in ("MISCONF", "BUSY ", "NOREPLICAS", "OOM ", "READONLY")
+    )
+
+
+def _unavailable(error: Exception) -> StoreUnavailable:
+    # The library's text can quote the command, and so a patient's data.
+    if isinstance(error, exceptions.AuthenticationError):
+        return StoreUnavailable("it refused the user name or password")
+    return StoreUnavailable(type(error).__name__)

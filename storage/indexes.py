@@ -1,0 +1,91 @@
+"""Which queues, lists and counts a record belongs in. A commit writes the difference between two records."""
+
+import re
+import unicodedata
+from collections import Counter
+from datetime import datetime
+
+from flows.state import Record
+from flows.transport import ChannelName
+
+# Queues are scored by time, and claimed with a lease.
+DUE = "q:due"
+NOTICES = "q:notices"
+# Timelines are scored by time.
+NEXT_VISIT = "next"
+WAITING_SINCE = "waiting"
+ALERTED_SINCE = "alerts"
+# Lists are in order of id.
+EVERYONE = "all"
+UNDELIVERABLE = "undeliverable"
+SEARCH = "search"  # its members are a word, this separator and an id
+SEARCH_SEPARATOR = "\x01"
+
+Entries = dict[tuple[str, str], int]  # (index, member): score
+
+
+def outbox(channel: ChannelName, *, replies: bool) -> str:
+    return f"q:{channel}:{'replies' if replies else 'bulk'}"
+
+
+def with_status(status: str) -> str:
+    return f"status:{status}"
+
+
+def in_group(group: str) -> str:
+    return f"group:{group}"
+
+
+def is_queue(name: str) -> bool:
+    return name.startswith("q:")
+
+
+def score(moment: datetime) -> int:
+    return int(moment.timestamp() * 1000)
+
+
+def search_words(text: str) -> list[str]:
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.findall(r"[^\s,]+", text.casefold())
+
+
+def entries(record: Record) -> Entries:
+    participant = record.participant
+    visit = participant.visits.get(participant.open_visit or "")
+    waiting_since = (visit.opened_at if visit else participant.invited_at) if participant.prompt else None
+    is_followed = participant.status in ("invited", "active")
+    times = {
+        DUE: participant.wake_at,
+        NOTICES: min((notice.ready_at for notice in participant.notices), default=None),
+        NEXT_VISIT: participant.next_due if participant.reachable and not participant.paused else None,
+        WAITING_SINCE: waiting_since if is_followed and (visit or not participant.consent) else None,
+        ALERTED_SINCE: min((alert.raised_at for alert in participant.open_alerts), default=None),
+    }
+    if participant.outbox:
+        first = participant.outbox[0]
+        times[outbox(participant.channel, replies=first.is_reply)] = first.ready_at
+    found = {(name, participant.id): score(at) for name, at in times.items() if at}
+    lists = [EVERYONE, with_status(participant.status)]
+    if participant.group:
+        lists.append(in_group(participant.group))
+    if participant.undeliverable and not participant.ended:
+        lists.append(UNDELIVERABLE)
+    found |= {(name, participant.id): 0 for name in lists}
+    for word in search_words(f"{participant.id} {record.identity.name or ''}"):
+        found[SEARCH, f"{word}{SEARCH_SEPARATOR}{participant.id}"] = 0
+    return found
+
+
+def tallies(record: Record) -> Counter[str]:
+    """`status:S`, `group:G`, `visit:KEY:STATUS`, `alerts:KIND` (open ones) and `excluded:REASON`."""
+    participant = record.participant
+    return Counter(
+        [
+            with_status(participant.status),
+            *([in_group(participant.group)] if participant.group else []),
+            *(f"visit:{key}:{visit.status}" for key, visit in participant.visits.items()),
+            *(f"alerts:{alert.kind}" for alert in participant.open_alerts),
+            *(f"excluded:{reason}" for reason in participant.excluded),
+        ]
+    )

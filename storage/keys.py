@@ -1,0 +1,88 @@
+"""Every key's name. Keys that one script touches share a hash tag, so the same code runs on Redis Cluster."""
+
+import hashlib
+import zlib
+from base64 import urlsafe_b64encode
+from typing import NamedTuple
+
+# Part of the store's format: changing it moves every participant.
+PARTITIONS = 32
+PREFIX = "cb:"
+META = "cb:meta"
+STUDIES = "cb:studies"
+JOURNAL = "cb:{journal}:entries"
+JOURNAL_HEAD = "cb:{journal}:head"
+
+
+def partition_of(text: str) -> int:
+    return zlib.crc32(text.encode()) % PARTITIONS
+
+
+def partitioned(partition: int, name: str) -> str:
+    return f"cb:{{{partition}}}:{name}"
+
+
+def short_digest(data: str | bytes, size: int) -> str:
+    """`size` bytes of SHA-256, as text."""
+    raw = data.encode(errors="surrogatepass") if isinstance(data, str) else data
+    return urlsafe_b64encode(hashlib.sha256(raw).digest()[:size]).decode().rstrip("=")
+
+
+class Ref(NamedTuple):
+    """Names a participant. A study's id holds no colon."""
+
+    study: str
+    id: str
+
+    def __str__(self) -> str:
+        return f"{self.study}:{self.id}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Ref":
+        study, _, participant = text.partition(":")
+        return cls(study, participant)
+
+    @property
+    def partition(self) -> int:
+        return partition_of(str(self))
+
+
+class ParticipantKeys(NamedTuple):
+    record: str
+    identity: str
+    audit: str
+    seen: str  # digests of the inputs that have been applied
+
+
+def participant_keys(ref: Ref) -> ParticipantKeys:
+    prefix = partitioned(ref.partition, "")
+    return ParticipantKeys(f"{prefix}p:{ref}", f"{prefix}i:{ref}", f"{prefix}a:{ref}", f"{prefix}s:{ref}")
+
+
+def index(partition: int, study: str, name: str) -> str:
+    return partitioned(partition, f"x:{study}:{name}")
+
+
+def tallies(partition: int, study: str) -> str:
+    return partitioned(partition, f"n:{study}")
+
+
+def address(digest: str) -> str:
+    return partitioned(partition_of(digest), f"address:{digest}")
+
+
+def link(digest: str) -> str:
+    return partitioned(partition_of(digest), f"link:{digest}")
+
+
+def pin(digest: str) -> str:
+    return f"cb:pin:{digest}"
+
+
+def study(study_id: str) -> str:
+    return f"cb:study:{study_id}"
+
+
+def transient(name: str) -> str:
+    """Locks, rate limits and the like: they expire, and no backup needs them."""
+    return f"cb:tmp:{name}"

@@ -1,0 +1,49 @@
+"""Facts about the store as a whole."""
+
+import secrets
+from datetime import datetime
+
+from instruments.errors import InputError
+from storage import keys
+from storage.database import Database
+
+FORMAT = 1
+
+
+def require_known_format(version: int, what: str) -> None:
+    if version > FORMAT:
+        raise InputError(
+            f"{what} is in format {version}, from a newer Checkback; this one reads up to format {FORMAT}. "
+            "Upgrade Checkback. Nothing was changed."
+        )
+
+
+class Meta:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    async def open(self) -> bytes:
+        """Checks the format, marks a new store, and gives the secret that addresses are digested with."""
+        await self._database.call("HSETNX", keys.META, "format", FORMAT)
+        require_known_format(int(await self._get("format") or 0), "The store")
+        await self._database.call("HSETNX", keys.META, "secret", secrets.token_hex(32))
+        return (await self._get("secret") or "").encode()
+
+    async def is_held(self) -> bool:
+        """A restored copy sends nothing until someone says that the original has stopped."""
+        return await self._get("held") == "1"
+
+    async def set_held(self, held: bool) -> None:
+        await self._database.call("HSET", keys.META, "held", int(held))
+
+    async def recovered_to(self) -> datetime | None:
+        """Twilio's message list has been searched for missed replies up to this time."""
+        moment = await self._get("recovered_to")
+        return datetime.fromisoformat(moment) if moment else None
+
+    async def set_recovered_to(self, moment: datetime) -> None:
+        await self._database.call("HSET", keys.META, "recovered_to", moment.isoformat())
+
+    async def _get(self, name: str) -> str | None:
+        value: bytes | None = await self._database.call("HGET", keys.META, name)
+        return value.decode() if value else None

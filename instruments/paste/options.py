@@ -72,7 +72,7 @@ def _unmarked(lines: list[Line]) -> list[list[Line]]:
         readings += [cells(separator) for separator in _SEPARATORS[2:]]
         # Copying a row often leaves single spaces, and only the capitals show where labels start.
         marked = " ".join(f"\t{word}" if word[0].isupper() else word for word in lines[0].text.split())
-        if marked.startswith("\t"):
+        if marked.startswith("\t") and (marked.count("\t") > 2 or " " not in marked.replace(" \t", "")):
             readings.append([lines[0].saying(cell) for cell in marked.split("\t")[1:]])
     return readings
 

@@ -1,6 +1,7 @@
 """Puts a pasted questionnaire's intro, items and options together, and checks every count."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from instruments.definition import Instrument
@@ -59,16 +60,16 @@ def read_pasted(text: str, instrument: Instrument, name: str) -> Pasted:
 
 
 def _take_closing_words(last: Options, count: int) -> list[Line]:
-    """A paragraph of its own after the last item, such as thanks."""
-    if len(last.lines) == 1 != count and last.lines[0][0].after_blank:
-        last.rest, last.lines = [*last.lines[0], *last.rest], []
-    if (
-        not last.rest
-        or not last.rest[0].after_blank
-        or any(last.rest[0].number < o[0].number for o in last.lines)
+    """Sentences in a paragraph of their own after the last item, such as thanks."""
+    options = last.lines if len(last.lines) > 1 else []
+    closing = last.rest if options else [*chain(*last.lines), *last.rest]
+    if not closing or not closing[0].after_blank or not ends_sentence(closing[-1].text):
+        return []
+    if any(is_marked(line, count) for line in closing) or any(
+        o[0].number > closing[0].number for o in options
     ):
         return []
-    closing, last.rest = last.rest, []
+    last.lines, last.rest = options, []
     return closing
 
 

@@ -1,0 +1,1 @@
+"""Turns a FHIR Questionnaire or a REDCap data dictionary into an instrument file."""

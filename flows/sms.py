@@ -22,7 +22,20 @@ _UCS2_ROOM = (70, 67)
 
 # Text of these characters alone (Latin letters, common punctuation) has one place for each character.
 _MAY_CLUSTER = re.compile("[^\x00-\u02ff\u2010-\u2027€]")
-_GRAPHEME = regex.compile(r"\r|\X")
+# Twilio's calculator keeps each grapheme in one segment, by the rules of Unicode 10. Those join fewer
+# emoji and Indic letters than today's, so `\X` would count differently.
+_TONED = r"""(?: (?! [👪👫👬👭👯💏💑🤝🤼🤌🤏🥷🦵🦶🦸🦹🦻🧍🧎🧏\U0001fac0-\U0001faff] )
+    \p{Emoji_Modifier_Base} [\p{GCB=Extend}--\p{Emoji_Modifier}]* \p{Emoji_Modifier} )"""
+_GRAPHEME = regex.compile(
+    rf"""
+      [\p{{GCB=Control}}\r\n]
+    | \p{{GCB=Prepend}}*
+      (?: \p{{GCB=RI}}{{2}} | {_TONED} | (?=\p{{Hangul}}) \X | (?=\u200d) | [^\p{{GCB=Control}}\r\n] )
+      (?: \u200d (?: (?=[👦-👩]) {_TONED} | [👦-👩♀♂⚕⚖✈❤🌈🌾🍳🎓🎤🎨🏫🏭💋💻💼🔧🔬🗨🚀🚒] )?
+        | [[\p{{GCB=Extend}}\p{{GCB=SpacingMark}}]--\p{{Emoji_Modifier}}] )*
+    """,
+    regex.VERBOSE | regex.V1,
+)
 
 _PUNCTUATION = str.maketrans(
     {
@@ -86,7 +99,10 @@ def sms_length(text: str) -> int:
 
 
 def segments(text: str) -> int:
-    """The number of SMS parts that the text is billed as."""
+    """The number of SMS parts that the text is billed as.
+
+    Combining marks newer than Unicode 10 can differ from Twilio's calculator at a segment's edge.
+    """
     is_gsm = not _OUTSIDE_GSM.search(text)
     alone, each = _GSM_ROOM if is_gsm else _UCS2_ROOM
     length = len(text) + len(_IN_EXTENSION.findall(text)) if is_gsm else _utf16_units(text)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from flows.reading.meanings import Choices, Expecting, ForClinic, NumberRange, Picked, Unclear
 from flows.reading.phrases import Kind, Term
-from flows.reading.text import MINUS, fold
+from flows.reading.text import FRACTION, MINUS, fold
 from flows.reading.vocabulary import compiled
 
 _VALUES = frozenset({Kind.LABEL, Kind.NUMBER})
@@ -40,16 +40,19 @@ def read_answer(terms: list[Term], expecting: Expecting) -> Picked | Unclear | F
     kinds = {term.kind for term in terms}
     if Kind.AMBIGUOUS in kinds or (values and not _agree(values)):
         return Unclear("several")
-    if values and (Kind.NEGATION in kinds or _misleads(terms, "<negating>")):
+    if values and (Kind.NEGATION in kinds or _runs_on(terms, "<negating>")):
         return Unclear("negated")
-    return Unclear("several" if values and Kind.JOINER in kinds else "other")
+    split = (values and Kind.JOINER in kinds) or any(term.text == FRACTION for term in terms)
+    return Unclear("several" if split else "other")
 
 
 def is_remark(terms: list[Term], expecting: Expecting | None) -> bool:
     """Whether the words say something of their own, beyond a poor try at an answer."""
     kinds = {term.kind for term in terms}
-    if Kind.NEGATION in kinds and kinds & {Kind.ACKNOWLEDGEMENT, Kind.OPENER} and not kinds & _VALUES:
-        return True  # "not good"
+    if any(_denies_being_well(term, following) for term, following in pairwise(terms)):
+        return True
+    if Kind.COMMAND in kinds and (len(terms) > 2 or any(term.name == "help" for term in terms)):
+        return True
     if mentions_health(" ".join(term.text for term in terms if term.kind in (Kind.UNKNOWN, Kind.SYMBOL))):
         return True
     unknown = [term.text for term in terms if term.kind is Kind.UNKNOWN]
@@ -62,6 +65,11 @@ def is_remark(terms: list[Term], expecting: Expecting | None) -> bool:
     if len(word) <= 2 or get_close_matches(word[:40], labels, n=1, cutoff=0.66):
         return False  # a slip in a label is asked again, never corrected
     return len(terms) > 1 or len(word) >= _LONG_WORD
+
+
+def _denies_being_well(term: Term, following: Term) -> bool:
+    negates = term.kind is Kind.NEGATION or compiled("<negating>").fullmatch(term.text) is not None
+    return negates and following.kind in (Kind.ACKNOWLEDGEMENT, Kind.OPENER) and not following.after_pause
 
 
 def mentions_health(folded: str) -> bool:
@@ -83,12 +91,13 @@ def _explained(terms: list[Term]) -> bool:
         last - first + 1 == len(places)
         and all(term.kind in before for term in terms[:first])
         and all(term.kind in after for term in terms[last + 1 :])
-        and not _misleads(terms, "<negating>|<two_faced>")
+        and not _runs_on(terms, "<negating>")
+        and not _runs_on(terms[last:], "<two_faced>")
         and not compiled(r"\b<idioms>\b").search(" ".join(term.text for term in terms))
     )
 
 
-def _misleads(terms: list[Term], template: str) -> bool:
+def _runs_on(terms: list[Term], template: str) -> bool:
     """Whether a value is also an everyday word that runs on into the next: Polish "nie 3" is "not 3"."""
     return any(
         term.kind in _VALUES

@@ -9,12 +9,16 @@ from flows.reading.vocabulary import compiled
 
 _EMOJI = regex.compile(r"[\p{Extended_Pictographic}\p{Regional_Indicator}]")
 _PROGRESS = re.compile(r"(?:^|\n) ?\d{1,3}/\d{1,3}\s+[a-z]")
+# Some languages put the reaction's own name in quotation marks too: Ha aggiunto "Mi piace" a "...".
+_REACTION_NAME = re.compile(r'^([^"]{1,40})"([a-z !?]{1,20})"(?= [a-z]{1,4} ")')
 _LONGEST_FRAME = 80  # characters that a reaction puts around its quotation
 
 
 def is_reaction(folded: str) -> bool:
     """`Liked "..."`, and its kin in other languages and on other phones."""
-    before, quote, rest = folded.partition('"')
+    if '"' not in folded:
+        folded = folded.replace("'", '"')
+    before, quote, rest = _REACTION_NAME.sub(r"\1\2", folded).partition('"')
     if not quote:
         return len(folded) <= _LONGEST_FRAME and bool(
             compiled(r"<reaction> <attachment>\.?").fullmatch(_bare(folded))
@@ -51,7 +55,7 @@ def is_automatic(folded: str) -> bool:
     """A person can write "I'm driving right now" too, so any word about health makes it theirs."""
     if says_it_is_automatic(folded):
         return True
-    return compiled(r"\b(?:<automatic>|<automatic_heading>)\b").search(
+    return compiled(r"\b(?:<automatic>|<automatic_heading>\b)").search(
         folded
     ) is not None and not mentions_health(folded)
 
@@ -62,7 +66,7 @@ def starts_with_question(folded: str) -> bool:
 
 def without_signature(folded: str) -> str:
     """Only known device words may follow "sent from", so that no remark is cut off with it."""
-    model = r"(?:[ -](?:<device>|[a-z]?\d{1,2}[a-z]?\b(?<![ -]\d)))"
+    model = r"(?:,?[ -](?:<device>|[a-z]?\d{1,2}[a-z]?\b(?<![ -]\d)))"
     found = compiled(rf"\b<signature> <device>{model}{{0,8}}[.!)\s]{{0,4}}$").search(
         folded, max(0, len(folded) - 160)
     )

@@ -14,9 +14,10 @@ _START_LINK = re.compile(r"/start(?:@\w+)?(?: [\w-]{1,64})?")
 _BOT_NAME = re.compile(r"(?<=[a-z])@\w+$")
 
 # Every language's "please" and "I want to" may surround every language's "stop".
-_WHOLE_MESSAGE = r"(?:<filler> ){0,6}<stop_alone>(?: <filler>){0,6}"
+_WHOLE_MESSAGE = r"(?:<polite> ){0,3}<stop_alone>(?: <polite>){0,3}"  # not "I want to end it"
 _WHOLE_CLAUSE = r"(?:(?:<filler>|\d{1,3}) ){0,8}<stop_clause>(?: (?:<filler>|<stop_clause>|\d{1,3})){0,6}"
 _WRONG_NUMBER = r"(?:<filler> ){0,4}<wrong_number>(?: <filler>){0,4}"
+_REST_OF_ADVICE = r"(?:(?! <but> )[^.,!\n]){0,80}"
 _LOOK_BACK = 40  # characters before a phrase in which a "don't" or "why did you" undoes it
 
 
@@ -32,7 +33,7 @@ def opting(folded: str, *, opted_out: bool) -> Literal["stop", "start"] | None:
     if "?" in folded:
         return None
     # "Yes thanks" may be about the opt-out's confirmation, so a yes must stand alone.
-    if compiled(r"(?:<please> )?<start>(?: <please>)?").fullmatch(words) or (opted_out and words in _yes()):
+    if compiled(r"(?:<polite> )?<start>(?: <polite>)?").fullmatch(words) or (opted_out and words in _yes()):
         return "start"
     return None
 
@@ -46,22 +47,20 @@ def beyond_opting_out(folded: str) -> str:
 def _asks_to_stop(folded: str) -> bool:
     if says_it_is_automatic(folded):
         return False
-    own_words = _command_list().sub(".", compiled(r"\b<instruction>[^.!\n]{0,80}").sub(".", folded))
     previous = ""
-    for clause in filter(None, map(_words, _SENTENCE_END.split(own_words))):
+    for clause in filter(None, map(_words, _SENTENCE_END.split(_without_our_advice(folded)))):
         if _has_stop_phrase(clause):
             return True
-        # "It won't... stop" is one sentence, whatever its punctuation.
-        if not compiled(r"\b<runs_on>$").search(previous[-_LOOK_BACK:]):
-            parts = compiled(" <but> ").split(clause)
-            if any(compiled(_WHOLE_CLAUSE).fullmatch(part) for part in parts):
+        for part in compiled(" <but> ").split(clause):
+            # "It won't... stop" is one sentence, whatever its punctuation.
+            if compiled(_WHOLE_CLAUSE).fullmatch(part) and not compiled(r"\b<runs_on>$").search(previous):
                 return True
+            previous = part[-_LOOK_BACK:]
         # "Wrong number, I meant 3" is about an answer.
         if compiled(_WRONG_NUMBER).fullmatch(clause) and not compiled(r"\b(?:\d{1,3}|<correction>)\b").search(
             folded
         ):
             return True
-        previous = clause
     return False
 
 
@@ -83,10 +82,17 @@ def _yes() -> frozenset[str]:
 
 
 @cache
-def _command_list() -> re.Pattern[str]:
-    """Our own "BACK, SKIP, LATER or STOP", quoted back."""
-    other = either(
+def _advertised() -> str:
+    return either(
         re.escape(fold(phrases[0])) for each in vocabularies().values() for phrases in each.commands.values()
     )
-    then = r"(?: ?[,/] ?/?| (?:or|o|ou|lub|albo|of) | )"
-    return re.compile(rf"\b(?:{other}{then}){{2,6}}(?:stop|arret)\b")
+
+
+def _without_our_advice(folded: str) -> str:
+    """Take out "Reply STOP to stop", "BACK, SKIP, STOP" and the help text, when they are quoted back."""
+    command = _advertised()
+    folded = compiled(rf"\b<instruction>{_REST_OF_ADVICE}").sub(".", folded)
+    folded = compiled(rf"\b(?:{command}(?: ?[,/] ?/?| <or> | )){{2,6}}(?:stop|arret)\b").sub(".", folded)
+    if len(compiled(rf"\b{command} ?[:=]").findall(folded)) > 1:
+        folded = compiled(rf"\b(?:stop <or> )?(?:stop|arret) ?[:=]{_REST_OF_ADVICE}").sub(".", folded)
+    return folded

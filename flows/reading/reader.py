@@ -1,6 +1,7 @@
 """Decides what one message means. The order of the checks is the order of precedence."""
 
 import re
+from functools import lru_cache
 from typing import Literal, cast
 
 from flows.reading.answers import is_remark, mentions_health, numbered, read_answer
@@ -23,6 +24,8 @@ from flows.reading.vocabulary import vocabularies
 
 # Twice what Telegram carries. Of a longer text only the two ends are read, and it is never an answer.
 MAX_CHARACTERS = 8192
+# Short replies repeat, so their readings are remembered.
+_SHORT = 24
 
 _SLASH_COMMAND = re.compile(r"^/([a-z]+)(?:@\w+)?")
 _AROUND_COMMAND = frozenset({Kind.THANKS, Kind.GREETING, Kind.OPENER, Kind.SMILE})
@@ -33,6 +36,10 @@ def read_reply(text: str, expecting: Expecting | None, language: str) -> Reading
     """Read a message, given the open question (or None) and the language that it was asked in."""
     if text.isascii() and text.isdigit():
         return numbered(whole_number(text), expecting) if expecting else Unclear("other")
+    return (_read_short if len(text) <= _SHORT else _read)(text, expecting, language)
+
+
+def _read(text: str, expecting: Expecting | None, language: str) -> Reading:
     folded = _fold_bounded(text)
     if is_reaction(folded):
         return Ignored("reaction")
@@ -62,12 +69,22 @@ def read_reply(text: str, expecting: Expecting | None, language: str) -> Reading
     return read_answer(terms, expecting)
 
 
+_read_short = lru_cache(maxsize=4096)(_read)
+
+
 def subscription(text: str, *, opted_out: bool) -> Literal["stop", "start"] | None:
     """Whether the message opts out or back in. It needs no participant, so it can be asked first."""
     if text.isdigit():
         return None
+    return (_subscription_short if len(text) <= _SHORT else _subscription)(text, opted_out)
+
+
+def _subscription(text: str, opted_out: bool) -> Literal["stop", "start"] | None:
     folded = _fold_bounded(text)
     return None if is_reaction(folded) else opting(without_signature(folded), opted_out=opted_out)
+
+
+_subscription_short = lru_cache(maxsize=4096)(_subscription)
 
 
 def worth_keeping(text: str) -> bool:
@@ -76,16 +93,18 @@ def worth_keeping(text: str) -> bool:
     if is_reaction(folded):
         return False
     rest = beyond_opting_out(without_signature(folded))
-    return len(rest.split()) >= 3 or mentions_health(rest)
+    return len(rest.split()) >= 3 or mentions_health(folded)
 
 
 def _fold_bounded(text: str) -> str:
-    if len(text) > MAX_CHARACTERS:
-        text = text.strip()
-    if len(text) > MAX_CHARACTERS:
-        # The joining words keep what is left from passing for an answer, or for a clause of its own.
-        text = f"{text[: MAX_CHARACTERS // 2]} text omitted not {text[-MAX_CHARACTERS // 2 :]}"
-    return fold(text)
+    return _bounded(fold(_bounded(text)))  # folding can make eighteen letters out of one
+
+
+def _bounded(text: str) -> str:
+    if len(text) <= MAX_CHARACTERS or len(text := text.strip()) <= MAX_CHARACTERS:
+        return text
+    # The joining words keep what is left from passing for an answer, or for a clause of its own.
+    return f"{text[: MAX_CHARACTERS // 2]} text omitted not {text[-MAX_CHARACTERS // 2 :]}"
 
 
 def _command(terms: list[Term]) -> Command | None:

@@ -18,6 +18,7 @@ from instruments.wording_check import order_faults, wording_faults
 
 # <id>.toml is an instrument, and <id>.<language>.toml its wording.
 _DATA = Path(__file__).with_name("data")
+_NO_BREAK = re.compile("[\u00a0\u2007\u202f]")
 _INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
 
 
@@ -52,6 +53,8 @@ def find_instrument(text: str, instruments: Mapping[str, Instrument], place: str
 
 
 def parse_instrument(data: Mapping[str, Any], name: str) -> tuple[Instrument, list[Wording]]:
+    if not data:
+        raise InputError(f"{name}: the file is empty. Give it an id, a name, items and scores.")
     if "instrument" in data and "id" not in data:
         raise InputError(f"{name}: this is a wording file, not an instrument. List it under `wordings`.")
     fields = _tidy(data)
@@ -76,6 +79,8 @@ def parse_instrument(data: Mapping[str, Any], name: str) -> tuple[Instrument, li
 
 
 def parse_wording(data: Mapping[str, Any], instruments: Mapping[str, Instrument], name: str) -> Wording:
+    if not data:
+        raise InputError(f"{name}: the file is empty. Start one with `checkback wording template`.")
     if "scores" in data and "instrument" not in data:
         raise InputError(f"{name}: this is an instrument, not a wording. List it under `instrument_files`.")
     wording = _checked_wording(data, instruments, name)
@@ -128,7 +133,7 @@ def _check_bands(instrument: Instrument, name: str) -> None:
 def _tidy(value: Any) -> Any:
     """The same data with its text composed (NFC) and trimmed, so that how it was typed changes no digest."""
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).strip()
+        return unicodedata.normalize("NFC", _NO_BREAK.sub(" ", _INVISIBLE.sub("", value))).strip()
     if isinstance(value, Mapping):
         return {key: _tidy(inner) for key, inner in value.items()}
     return [_tidy(inner) for inner in value] if isinstance(value, list | tuple) else value

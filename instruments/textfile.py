@@ -84,6 +84,12 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> str:
     return text
 
 
+def unfenced(text: str) -> str:
+    """Text without the ``` lines that copying from a chat or a web page leaves. Line numbers stay."""
+    found = re.fullmatch(r"(\s*+)```\w*+ *+(\n.*\n)```\s*+", text, re.DOTALL)
+    return found[1] + found[2] if found else text
+
+
 def _unmarked_codec(data: bytes) -> str:
     """Tells UTF-16 and UTF-32 by where their zero bytes fall; UTF-8 text has none."""
     head = data[:4096]

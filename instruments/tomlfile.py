@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from instruments.errors import InputError
 from instruments.model_faults import plain_faults
-from instruments.textfile import read_text
+from instruments.textfile import read_text, unfenced
 
 T = TypeVar("T", bound=BaseModel)
 
@@ -37,7 +37,7 @@ _CAUSES_IN_MESSAGE = (
 
 
 def read_toml(path: Path | str) -> dict[str, Any]:
-    return parse_toml(read_text(path), str(path))
+    return parse_toml(unfenced(read_text(path)), str(path))
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def wording_faults(wording: Wording, instrument: Instrument) -> list[str]:
         if item.id in wording.items:
             faults += _item_faults(wording, item)
         else:
-            faults.append(f"items.{item.id}: this item is missing. Add [items.{item.id}] with its text.")
+            faults.append(f"items.{item.id}: this item is missing. Add it, with its text.")
     return list(dict.fromkeys(faults))
 
 

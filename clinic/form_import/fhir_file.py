@@ -5,6 +5,7 @@ from typing import Any
 
 from clinic.form_import.fhir_model import Questionnaire
 from instruments.errors import InputError
+from instruments.textfile import unfenced
 from instruments.tomlfile import nesting, validate
 
 MAX_NESTING = 60
@@ -40,13 +41,14 @@ def _parse(text: str, name: str) -> Any:
     def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         kept: dict[str, Any] = {}
         for key, value in pairs:
-            if kept.setdefault(key, value) != value:
+            if kept.get(key, value) is not value and kept[key] != value:
                 raise InputError(f"{name}: the key {key!r} is given twice in one object. Keep one of them.")
+            kept[key] = value
         return {key: value for key, value in kept.items() if value is not None}
 
     too_deep = InputError(f"{name}: nested more than {MAX_NESTING} levels deep. Flatten its groups.")
     try:
-        data = json.loads(text, object_pairs_hook=table)
+        data = json.loads(unfenced(text), object_pairs_hook=table)
         json.dumps(data, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
         raise InputError(

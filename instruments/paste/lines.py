@@ -12,7 +12,9 @@ _BOXES = re.compile(
     r"[☐☑☒□■▢▪▫◻◼◽❏❐❑❒○●◯◦⚪•‣\uf000-\uf0ff]|\[ ?[xX]?\]|\( \)|\$?(?:\\hfill ?)?\\(?:square|Box)\b\$?"
 )
 _BULLET = re.compile(r"^(\s*)(?:[-–—*·]|o(?=\s{2}|\t| [A-Z]))\s+(?=\S)")
-_UNSEEN = re.compile(r"[\u200b\u2060\ufeff\x00-\x08\x0e-\x1f]|\u00ad(?!\s*$)|\*\*|^\s*(?:#+|>) |^```\w*")
+_UNSEEN = re.compile(
+    r"\x1b\[[\d;]*m|[\u200b\u2060\ufeff\x00-\x08\x0e-\x1f]|\u00ad(?!\s*$)|\*\*|^\s*(?:#+|>) |^```\w*"
+)
 _FURNITURE = re.compile(
     r"""[-–—\s]*\d{1,4}[-–—\s]* | \d{1,3}\s?/\s?\d{1,3}
     | (?i:page|pagina|pag\.|p\.|strona|str\.|blz\.?|seite)\s*\d+(?:\s*(?:/|\w{1,3})\s*\d+)?

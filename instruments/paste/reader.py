@@ -35,10 +35,16 @@ def read_pasted(text: str, instrument: Instrument, name: str) -> Pasted:
     preamble, blocks = split_items(lines, counts, name)
     joiner = Joiner(lines)
 
-    texts, lists = [], []
+    texts, lists, doubts = [], [], []
     for block, count in zip(blocks, counts, strict=True):
         own, after = split_item(block, count)
         texts.append(joiner.join(own))
+        # A running header looks just like a wrapped line that starts with a capital.
+        doubts += [
+            f"line {line.number}: read {line.shown} as part of item {len(texts)}."
+            for line in own[1:]
+            if not runs_on(line.text)
+        ]
         lists.append(read_options(after, count))
     left_out += _take_closing_words(lists[-1], counts[-1])
     preamble, above = _options_above(preamble, max(counts))
@@ -55,7 +61,7 @@ def read_pasted(text: str, instrument: Instrument, name: str) -> Pasted:
     for item, words, own_labels in zip(instrument.items, texts, labels, strict=True):
         fields["items"][item.id] = {"text": words, "options": [] if "options" in fields else own_labels}
     dropped = sorted(left_out + titles, key=lambda line: line.number)
-    notes = [*(f"line {line.number}: left out {line.shown}." for line in dropped), *joiner.notes]
+    notes = [*(f"line {line.number}: left out {line.shown}." for line in dropped), *doubts, *joiner.notes]
     return Pasted(fields, [f"{name}, {note}" for note in dict.fromkeys(notes)])
 
 

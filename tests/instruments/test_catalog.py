@@ -55,7 +55,7 @@ def test_a_language_may_stand_once_in_an_instrument_file(tmp_path):
 def test_how_a_wording_was_typed_does_not_change_its_digest(tmp_path):
     data = italian() | {"instrument": "NDII", "language": "Italiano"}
     data["items"] = {
-        key: {"text": f" {unicodedata.normalize('NFD', item['text'])}\u200b\n"}
+        key: {"text": f" {unicodedata.normalize('NFD', item['text']).replace(' ', chr(0xA0))}\u200b\n"}
         for key, item in reversed(data["items"].items())
     }
     assert loaded(tmp_path, data).digest == builtin_wordings("ndii")["it"].digest
@@ -80,6 +80,12 @@ def test_how_a_wording_was_typed_does_not_change_its_digest(tmp_path):
 def test_a_wording_that_does_not_fit_is_refused(tmp_path, change, fault):
     with pytest.raises(InputError, match=rf"w\.toml: .*{fault}"):
         loaded(tmp_path, italian() | change)
+
+
+def test_a_file_copied_with_its_code_fence_loads_and_an_empty_one_says_so(tmp_path):
+    assert loaded(tmp_path, f"```toml\n{tomli_w.dumps(italian())}```\n") == builtin_wordings("ndii")["it"]
+    with pytest.raises(InputError, match="the file is empty"):
+        loaded(tmp_path, "")
 
 
 @pytest.mark.parametrize("key", BUILTIN)

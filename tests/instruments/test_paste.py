@@ -79,6 +79,13 @@ def test_a_grid_takes_its_labels_from_the_column_heads(marks):
     assert words(read(form(top=f"{INTRO}\n{LAYOUTS['tabs']}", each=marks, end=""))) == EXPECTED
 
 
+def test_a_line_that_may_be_a_running_header_is_pointed_out():
+    text = form(["Was it\nMeals Journal\nhard?", *TEXTS[1:]])
+    assert read_pasted(text, THREE, "p.txt").notes == [
+        "p.txt, line 4: read 'Meals Journal' as part of item 1."
+    ]
+
+
 def test_the_furniture_of_a_page_is_left_out_and_named():
     texts = [
         "Was it difﬁ-\ncult to\n\n- 12 -\n\fchew?",

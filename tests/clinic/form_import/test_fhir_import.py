@@ -110,6 +110,7 @@ def test_all_that_is_lost_is_named(imported):
         ('{"resourceType": "Questionnaire",\n}', "not valid JSON"),
         ("[" * 5000, "nested"),
         ('{"a": 1, "a": 2}', "given twice"),
+        ('```json\n{"a": NaN}\n```', "without a resourceType"),
         ("<Questionnaire/>", "XML"),
         ({"resourceType": "QuestionnaireResponse"}, "a FHIR QuestionnaireResponse"),
         ([questionnaire(id="one"), questionnaire(id="two")], "one, two. Choose one with --form"),

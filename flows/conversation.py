@@ -131,9 +131,15 @@ def _read(turn: Turn, reply: Reply) -> Reading:
     if reply.kind != "text":
         is_for_clinic = isinstance(reading, ForClinic) or (reply.kind == "media" and prompt is None)
         return ForClinic() if is_for_clinic else Unclear("other")
+    if prompt and isinstance(reading, Picked) and _quotes_another_question(turn, prompt, reply):
+        return Unclear("other")
     if participant.staff_spoke and isinstance(reading, Picked | Unclear):
         return ForClinic()
     return reading
+
+
+def _quotes_another_question(turn: Turn, prompt: Prompt, reply: Reply) -> bool:
+    return bool(reply.quotes and prompt.response) and compose.item_heading(turn, prompt) not in reply.quotes
 
 
 def _read_tap(turn: Turn, prompt: Prompt | None, data: str) -> Reading:
@@ -197,6 +203,7 @@ def _ask_again(turn: Turn, reply: Reply, reading: Reading) -> None:
     if participant.pace.strikes > (MAX_STRIKES if prompt else 1) or not _may_speak(turn):
         return
     key = {"tap": "old_button", "media": "media", "edit": "edited"}.get(reply.kind)
+    key = "quoted" if reply.quotes and prompt and _quotes_another_question(turn, prompt, reply) else key
     if prompt is None:
         if not participant.outbox:
             outbox.say(turn, turn.text("idle"))

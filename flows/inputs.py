@@ -26,6 +26,7 @@ class Reply:
     arrived_at: datetime
     kind: Literal["text", "tap", "media", "edit"] = "text"
     written_at: datetime | None = None
+    quotes: str = ""  # the message that it was sent in reply to
     switched: bool = False  # this very message opted the address out, or back in
     confirmed: bool = False  # the provider has already replied to it
 

@@ -19,6 +19,7 @@ class Inbound:
     text: str = ""  # the words, a caption, a button's data, or a start link's token
     arrived_at: datetime  # by our clock, taken before any waiting
     written_at: datetime | None = None  # by the provider's clock, where it says
+    quotes: str = ""  # the text of our message that it was sent in reply to
     keyword: Literal["stop", "start", "help"] | None = None  # the provider acted on it and has replied
     language: str | None = None  # of the sender's app
 

@@ -1,7 +1,7 @@
 """What an update means. Only private chats count."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal
 
@@ -65,7 +65,9 @@ def _read(update: Update, arrived_at: datetime) -> Arrival | None:
     if (edit := update.edited_message) and (words := edit.text or edit.caption):
         return Arrival(inbound(edit.chat.id, edit.from_user, "edit", words, edit.edit_date or edit.date))
     if (message := update.message) and (content := _content(message)):
-        return Arrival(inbound(message.chat.id, message.from_user, *content, message.date))
+        written = inbound(message.chat.id, message.from_user, *content, message.date)
+        quoted = message.reply_to_message
+        return Arrival(replace(written, quotes=_storable(quoted.text)) if quoted and quoted.text else written)
     return None
 
 

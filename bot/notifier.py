@@ -1,0 +1,127 @@
+"""Tells staff of an alert by e-mail or signed webhook. A notice names the participant's study id and no more."""
+
+import asyncio
+import hmac
+from dataclasses import dataclass, field
+from datetime import timedelta
+from email.message import EmailMessage
+from email.utils import format_datetime, make_msgid
+from typing import Literal
+from urllib.parse import unquote, urlsplit
+
+import aiohttp
+import aiosmtplib
+import msgspec
+import structlog
+
+from bot.turns import Turns
+from flows import inputs
+from flows.state import Alert, Notice
+from flows.study import Study
+from storage import indexes
+from storage.keys import Ref
+
+_LEASE = timedelta(minutes=2)
+_TIMEOUT_SECONDS = 15
+_BATCH = 8
+# A broken account raises one alert for every patient; staff need to hear it once.
+_ACCOUNT_NOTICE_PERIOD = timedelta(minutes=30)
+
+_log = structlog.get_logger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class NotifierConfig:
+    smtp_url: str | None = field(default=None, repr=False)
+    smtp_from: str | None = None
+    webhook_secret: str | None = field(default=None, repr=False)
+    console_url: str | None = None
+
+
+class Notifier:
+    def __init__(self, turns: Turns, config: NotifierConfig) -> None:
+        self._turns = turns
+        self._store = turns.store
+        self._config = config
+
+    async def run_due(self) -> None:
+        studies = list(self._turns.protocols.served)
+        while not await self._store.meta.is_held() and (
+            refs := await self._store.queues.claim(
+                studies, [indexes.NOTICES], self._turns.clock(), _LEASE, _BATCH
+            )
+        ):
+            await asyncio.gather(*map(self._notify, refs))
+
+    async def _notify(self, ref: Ref) -> None:
+        """One notice a claim: storing its result ends the lease."""
+        participant = (await self._turns.load(ref)).participant
+        notice = min(participant.notices, key=lambda notice: notice.ready_at, default=None)
+        if notice and notice.ready_at <= self._turns.clock():
+            outcome = await self._deliver(ref, participant.alerts[notice.alert - 1], notice)
+            await self._turns.apply(ref, inputs.NoticeResult(notice.alert, notice.route, outcome))
+
+    async def _deliver(self, ref: Ref, alert: Alert, notice: Notice) -> Literal["sent", "failed", "skipped"]:
+        study = self._turns.protocols.served[ref.study].study
+        if not (study.notify.email if notice.route == "email" else study.notify.webhook):
+            return "skipped"
+        if alert.kind == "misconfigured" and not notice.attempts:
+            name = f"misconfigured:{ref.study}:{notice.route}"
+            if not await self._store.coordination.first_in(name, _ACCOUNT_NOTICE_PERIOD):
+                return "skipped"
+        try:
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                await (self._email if notice.route == "email" else self._post)(study, ref, alert)
+        except (aiosmtplib.SMTPException, aiohttp.ClientError, OSError, ValueError) as error:
+            _log.warning("notice_failed", route=notice.route, error=type(error).__name__)
+            return "failed"
+        return "sent"
+
+    async def _email(self, study: Study, ref: Ref, alert: Alert) -> None:
+        if not self._config.smtp_url:
+            raise ValueError("CHECKBACK_SMTP_URL is not set")
+        message = EmailMessage()
+        message["From"], message["To"] = self._config.smtp_from or study.notify.email[0], study.notify.email
+        message["Subject"] = f"{study.name}: {alert.kind.replace('_', ' ')} alert for {ref.id}"
+        message["Date"], message["Message-ID"] = (
+            format_datetime(alert.raised_at),
+            make_msgid(domain="checkback"),
+        )
+        message["Auto-Submitted"] = "auto-generated"
+        where = self._config.console_url or "the Checkback console"
+        lines = [
+            f"Participant {ref.id}",
+            alert.rule,
+            alert.detail,
+            f"It stays open until acknowledged in {where}",
+        ]
+        message.set_content("\n".join(line for line in lines if line))
+        url = urlsplit(self._config.smtp_url)
+        await aiosmtplib.send(
+            message,
+            hostname=url.hostname,
+            port=url.port,
+            username=unquote(url.username) if url.username else None,
+            password=unquote(url.password) if url.password else None,
+            use_tls=url.scheme == "smtps",
+            start_tls=url.scheme == "smtp+starttls",
+        )
+
+    async def _post(self, study: Study, ref: Ref, alert: Alert) -> None:
+        if not (self._config.webhook_secret and study.notify.webhook):
+            raise ValueError("CHECKBACK_ALERT_WEBHOOK_SECRET is not set")
+        about = {name: getattr(alert, name) for name in ("kind", "rule", "detail", "visit", "raised_at")}
+        body = msgspec.json.encode({"study": ref.study, "participant": ref.id, "alert": alert.id, **about})
+        stamp = str(int(self._turns.clock().timestamp()))
+        signature = hmac.digest(self._config.webhook_secret.encode(), f"{stamp}.".encode() + body, "sha256")
+        headers = {
+            "Content-Type": "application/json",
+            "X-Checkback-Timestamp": stamp,
+            "X-Checkback-Signature": f"sha256={signature.hex()}",
+        }
+        async with (
+            aiohttp.ClientSession() as session,
+            session.post(study.notify.webhook, data=body, headers=headers, allow_redirects=False) as response,
+        ):
+            if not 200 <= response.status < 300:
+                raise aiohttp.ClientError(response.status)

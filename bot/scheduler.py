@@ -1,0 +1,52 @@
+"""Wakes participants whose time has come. The times live in the store, so none is lost with a process."""
+
+import asyncio
+from datetime import timedelta
+
+import structlog
+
+from bot.turns import Turns
+from flows import inputs
+from storage import indexes
+from storage.errors import StoreUnavailable
+from storage.keys import Ref
+
+_BATCH = 48  # small, so that live replies get the processor between batches
+_LEASE = timedelta(seconds=5)
+
+_log = structlog.get_logger(__name__)
+
+
+class Scheduler:
+    def __init__(self, turns: Turns) -> None:
+        self._turns = turns
+        self._store = turns.store
+
+    async def sweep(self) -> int:
+        """Ticks one batch. Gives its size."""
+        studies = list(self._turns.protocols.served)
+        refs = await self._store.queues.claim(studies, [indexes.DUE], self._turns.clock(), _LEASE, _BATCH)
+        if refs:
+            # A replan publishes first and wakes second, so this order never ticks with the old study.
+            await self._turns.protocols.follow_store()
+            await asyncio.gather(*map(self._tick, refs))
+        return len(refs)
+
+    async def replan(self) -> None:
+        """Wakes everyone in a study whose file has changed. The mark comes last, so a crash starts it again."""
+        for study, protocol in list(self._turns.protocols.served.items()):
+            if await self._store.studies.planned_with(study) == protocol.study.digest:
+                continue
+            async for refs in self._store.lists.scan(study):
+                await self._store.queues.wake(refs, self._turns.clock())
+            await self._store.studies.mark_planned(study, protocol.study.digest)
+            _log.info("study_planned", study=study)
+
+    async def _tick(self, ref: Ref) -> None:
+        try:
+            await self._turns.apply(ref, inputs.Tick())
+        except StoreUnavailable:
+            return  # the lease runs out, and the tick comes again
+        except Exception:
+            # One record that cannot be handled must not hold up the others.
+            _log.exception("tick_failed", study=ref.study)

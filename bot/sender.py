@@ -1,0 +1,219 @@
+"""Drains the outboxes. The engine decides what may go and when to retry; this makes the calls."""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Coroutine, Mapping
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+
+import structlog
+
+from bot import metrics
+from bot.channels.base import Channel, Outbound, SendError
+from bot.turns import Applied, Turns
+from flows import inputs, sending
+from flows.state import Message
+from flows.transport import ChannelName
+from storage import indexes
+from storage.errors import StoreUnavailable
+from storage.keys import Ref
+from storage.records import Snapshot
+
+# No more calls than the channel has connections: a message that waited for one could outlast a STOP.
+CALLS_AT_ONCE: dict[ChannelName, int] = {"sms": 64, "telegram": 8}
+_IDLE_SECONDS = 0.25
+_RENEW_SECONDS = sending.LEASE.total_seconds() / 3
+_BATCH_SECONDS = 0.1  # of a rate limit booked at once, so also the longest that bulk holds up a reply
+_RECORDING_ATTEMPTS = 240
+_CLAIM_LEASE = timedelta(seconds=5)
+
+_log = structlog.get_logger(__name__)
+
+
+class Sender:
+    def __init__(
+        self, turns: Turns, channels: Mapping[ChannelName, Channel], rates: Mapping[ChannelName, float]
+    ) -> None:
+        self.channels = channels
+        self.held = False  # nothing goes out at all
+        self.catching_up: set[ChannelName] = set()  # only direct replies go out
+        self._turns = turns
+        self._store = turns.store
+        self._rates = rates
+        self._tasks: set[asyncio.Task[Any]] = set()
+        self._calls: dict[Ref, asyncio.Task[Snapshot | None]] = {}
+        self._busy: Counter[ChannelName] = Counter()
+        self._nudges = {name: asyncio.Event() for name in channels}
+        turns.outlet = self
+
+    async def has_room(self, channel: ChannelName) -> bool:
+        if self.held or channel not in self.channels or self._busy[channel] >= CALLS_AT_ONCE[channel]:
+            return False
+        return (
+            await self._store.coordination.reserve(channel, self._rates.get(channel, 0), longest_wait=0)
+            is not None
+        )
+
+    def take(self, applied: Applied) -> None:
+        participant = applied.snapshot.participant
+        if applied.outcome and (message := applied.outcome.sending):
+            self._busy[participant.channel] += 1
+            self._calls[applied.snapshot.ref] = self._spawn(
+                self._send(applied, message, applied.outcome.valid_for)
+            )
+        elif participant.channel in self._nudges and sending.is_ready(participant, self._turns.clock()):
+            self._nudges[participant.channel].set()
+
+    def send_once(self, channel: ChannelName, message: Outbound) -> None:
+        """For a stranger, who has no outbox: one try, and only if it takes nothing from patients."""
+
+        async def send() -> None:
+            wait = await self._store.coordination.reserve(
+                channel, self._rates.get(channel, 0), longest_wait=1
+            )
+            if wait is not None and not self.held:
+                await asyncio.sleep(wait)
+                with suppress(SendError):
+                    await self.channels[channel].send(message)
+
+        self._spawn(send())
+
+    async def settled(self, ref: Ref, timeout: float) -> Snapshot | None:
+        """Waits up to `timeout` for this process's call to the participant, and gives the record after it."""
+        if (call := self._calls.get(ref)) is None:
+            await asyncio.sleep(timeout)
+            return None
+        await asyncio.wait([call], timeout=timeout)
+        return call.result() if call.done() and not call.cancelled() and not call.exception() else None
+
+    async def run(self, channel: ChannelName) -> None:
+        """Until cancelled."""
+        while True:
+            self._nudges[channel].clear()
+            try:
+                found = await self.pump(channel)
+            except StoreUnavailable:
+                found = 0
+            except Exception:
+                _log.exception("sender_failed", channel=channel)
+                found = 0
+            if not found:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._nudges[channel].wait(), _IDLE_SECONDS)
+                # Lets a burst of nudges become one look at the queues.
+                await asyncio.sleep(0.005)
+
+    async def pump(self, channel: ChannelName) -> int:
+        """Begins one batch, replies first. Gives its size."""
+        if self.held or channel in self.catching_up:
+            return 0
+        rate, room = self._rates.get(channel, 0), CALLS_AT_ONCE[channel] * 3 // 4
+        # The last quarter of the calls is kept for direct replies.
+        while self._busy[channel] > room // 2 and self._calls:
+            await asyncio.wait(self._calls.values(), return_when=asyncio.FIRST_COMPLETED)
+        limit = min(room - self._busy[channel], math.ceil(rate * _BATCH_SECONDS) if rate else room)
+        queues = [indexes.outbox(channel, replies=True), indexes.outbox(channel, replies=False)]
+        studies = list(self._turns.protocols.served)
+        refs = await self._store.queues.claim(
+            studies, queues, self._turns.clock(), _CLAIM_LEASE, max(limit, 1)
+        )
+        if refs:
+            wait = await self._store.coordination.reserve(channel, rate, len(refs), longest_wait=86400) or 0
+            await asyncio.gather(
+                *(self._begin(ref, wait + n / rate if rate else 0) for n, ref in enumerate(refs))
+            )
+        return len(refs)
+
+    async def drain(self, timeout: float | None = None) -> None:
+        """Waits for the calls under way, and for their outcomes to be stored."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while self._tasks:
+                    await asyncio.wait(self._tasks)
+        for task in self._tasks:
+            task.cancel()
+
+    async def _begin(self, ref: Ref, wait: float) -> None:
+        if wait:
+            await asyncio.sleep(wait)
+        # Our own call can outlive its lease while the store is away; it is not lost, so is not repeated.
+        if ref in self._calls or self.held:
+            return
+        try:
+            await self._turns.apply(ref, inputs.BeginSend())
+        except StoreUnavailable:
+            return
+        except Exception:
+            _log.exception("send_not_begun", study=ref.study)
+
+    async def _send(self, applied: Applied, message: Message, valid_for: int | None) -> Snapshot | None:
+        snapshot, channel = applied.snapshot, applied.snapshot.participant.channel
+        outbound = Outbound(
+            address=snapshot.identity.address or "",
+            text=message.text,
+            buttons=message.buttons,
+            valid_for=valid_for,
+        )
+        try:
+            return await self._record(applied, await self._call(snapshot.ref, channel, message, outbound))
+        finally:
+            self._busy[channel] -= 1
+            if self._calls.get(snapshot.ref) is asyncio.current_task():
+                del self._calls[snapshot.ref]
+
+    async def _call(
+        self, ref: Ref, channel: ChannelName, message: Message, outbound: Outbound
+    ) -> inputs.SendSucceeded | inputs.SendDidFail:
+        loop = asyncio.get_running_loop()
+
+        def renew() -> None:
+            nonlocal renewal
+            self._spawn(self._turns.apply(ref, inputs.StillSending(message.number)))
+            renewal = loop.call_later(_RENEW_SECONDS, renew)
+
+        renewal = loop.call_later(_RENEW_SECONDS, renew)
+        began_at = self._turns.clock()
+        try:
+            receipt = await self.channels[channel].send(outbound)
+        except SendError as error:
+            _log.warning("send_failed", channel=channel, failure=error.failure, code=error.code)
+            metrics.SENDS[channel, error.failure] += 1
+            return inputs.SendDidFail(
+                message.number, message.attempts, error.failure, error.code, error.retry_after
+            )
+        finally:
+            renewal.cancel()
+        metrics.SENDS[channel, "sent"] += 1
+        return inputs.SendSucceeded(message.number, receipt.provider_id, began_at, receipt.written_at)
+
+    async def _record(
+        self, applied: Applied, result: inputs.SendSucceeded | inputs.SendDidFail
+    ) -> Snapshot | None:
+        """Keeps trying through an outage, since an outcome that is not stored means a repeated message."""
+        snapshot, address, at = applied.snapshot, applied.address, self._turns.clock()
+        for _ in range(_RECORDING_ATTEMPTS):
+            with suppress(StoreUnavailable):
+                if address and isinstance(result, inputs.SendDidFail) and result.failure == "opted_out":
+                    mark = f"{snapshot.ref}:{result.message}:{result.attempt}"
+                    address = await self._store.addresses.subscribe(
+                        address, opted_out=True, at=at, input_id=mark
+                    )
+                return (
+                    await self._turns.apply(snapshot.ref, result, snapshot=snapshot, address=address)
+                ).snapshot
+            await asyncio.sleep(0.25)
+        return None
+
+    def _spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._forget)
+        return task
+
+    def _forget(self, task: asyncio.Task[Any]) -> None:
+        self._tasks.discard(task)
+        error = None if task.cancelled() else task.exception()
+        if error and not isinstance(error, StoreUnavailable):
+            _log.error("send_task_failed", exc_info=error)

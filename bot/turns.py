@@ -1,0 +1,144 @@
+"""The path that every change takes: load, step, commit, and on a conflict all three again."""
+
+import asyncio
+import random
+import typing
+from dataclasses import dataclass
+
+from bot.channels.base import Clock
+from bot.protocols import Protocols
+from flows import engine, inputs, sending
+from flows.engine import Outcome
+from flows.protocol import Protocol
+from flows.state import Record
+from flows.transport import ChannelName
+from flows.turn import Context
+from instruments.errors import InputError
+from storage.addresses import Address
+from storage.errors import StoreUnavailable
+from storage.keys import Ref
+from storage.records import Snapshot
+from storage.store import Store
+
+SYSTEM, PATIENT = "system", "patient"
+_MAX_CONFLICTS = 40
+
+
+class UnknownParticipant(InputError):
+    def __init__(self, ref: Ref) -> None:
+        super().__init__(
+            f'The study {ref.study} has no participant "{ref.id}". `checkback participants` lists them.'
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Applied:
+    snapshot: Snapshot
+    address: Address | None
+    outcome: Outcome | None  # None: this input had been applied before
+
+
+class Outlet(typing.Protocol):
+    """The sender, as a turn sees it."""
+
+    async def has_room(self, channel: ChannelName) -> bool:
+        """Whether a reply may go out this instant, which saves a trip through the queue."""
+
+    def take(self, applied: Applied) -> None:
+        """Sends the message that the turn leased, or notes that one is waiting."""
+
+
+class Turns:
+    def __init__(self, store: Store, protocols: Protocols, clock: Clock) -> None:
+        self.store = store
+        self.protocols = protocols
+        self.clock = clock
+        self.outlet: Outlet | None = None
+
+    async def load(self, ref: Ref) -> Snapshot:
+        if (snapshot := await self.store.records.load(ref)) is None:
+            raise UnknownParticipant(ref)
+        return snapshot
+
+    async def context(
+        self, protocol: Protocol, record: Record | None, address: Address | None = None
+    ) -> Context:
+        pins = self.store.pins
+        await pins.keep(protocol.pins)
+        status = inputs.AddressStatus()
+        if record:
+            await pins.load_for(record.participant)
+            status = address.status_for(Ref(protocol.study.id, record.participant.id)) if address else status
+        return Context(protocol, pins.known, self.clock(), status)
+
+    async def apply(
+        self,
+        ref: Ref,
+        happening: inputs.Input,
+        *,
+        actor: str = SYSTEM,
+        input_id: str | None = None,
+        snapshot: Snapshot | None = None,
+        address: Address | None = None,
+    ) -> Applied:
+        """`snapshot` and `address` save a read where the caller has them; a stale snapshot only costs a retry."""
+        protocol = await self.protocols.get(ref.study)
+        woken = isinstance(happening, inputs.Tick)
+        for conflicts in range(_MAX_CONFLICTS):
+            is_fresh = snapshot is None
+            snapshot = snapshot or await self.load(ref)
+            address = await self._address_of(snapshot.record, address)
+            outcome = engine.step(
+                await self.context(protocol, snapshot.record, address), snapshot.record, happening
+            )
+            if (
+                outcome.events
+                or woken
+                or isinstance(happening, inputs.BeginSend)
+                or outcome.record != snapshot.record
+            ):
+                outcome, address = await self._with_reply_begun(protocol, outcome, address)
+                result = await self.store.records.commit(
+                    snapshot,
+                    outcome.record,
+                    outcome.events,
+                    actor=actor,
+                    at=self.clock(),
+                    input_id=input_id,
+                    woken=woken,
+                )
+            else:
+                # "Nothing to do" can only be said of the current record.
+                result = snapshot if is_fresh else "conflict"
+            if result == "duplicate":
+                return Applied(snapshot, address, None)
+            if isinstance(result, Snapshot):
+                applied = Applied(result, address, outcome)
+                if self.outlet:
+                    self.outlet.take(applied)
+                return applied
+            snapshot = None
+            if conflicts:
+                await asyncio.sleep(random.uniform(0, 0.002 * conflicts))
+        raise StoreUnavailable("too many changes to one participant at once")
+
+    async def _address_of(self, record: Record, known: Address | None) -> Address | None:
+        channel, value = record.participant.channel, record.identity.address
+        if value is None or record.participant.ended == "excluded":
+            return None
+        if known and (known.channel, known.value) == (channel, value):
+            return known
+        return await self.store.addresses.get(channel, value)
+
+    async def _with_reply_begun(
+        self, protocol: Protocol, outcome: Outcome, address: Address | None
+    ) -> tuple[Outcome, Address | None]:
+        participant = outcome.record.participant
+        is_waiting = sending.is_ready(participant, self.clock()) and participant.outbox[0].is_reply
+        if not (is_waiting and self.outlet and await self.outlet.has_room(participant.channel)):
+            return outcome, address
+        address = await self._address_of(outcome.record, address)
+        begun = engine.step(
+            await self.context(protocol, outcome.record, address), outcome.record, inputs.BeginSend()
+        )
+        return Outcome(begun.record, outcome.events + begun.events, begun.sending, begun.valid_for), address

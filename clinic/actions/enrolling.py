@@ -1,0 +1,176 @@
+"""Enrols a participant, changes their details, and makes Telegram invitations."""
+
+import secrets
+from dataclasses import dataclass
+
+from bot import holding
+from clinic.actions.changes import act
+from clinic.wiring import Clinic
+from flows import engine, inputs
+from flows.protocol import Protocol
+from instruments.errors import InputError
+from storage.addresses import Address
+from storage.keys import Ref
+from storage.records import Snapshot
+
+
+class Conflict(InputError):
+    """The input is sound, but clashes with what is stored."""
+
+
+@dataclass(frozen=True, slots=True)
+class Enrolment:
+    snapshot: Snapshot
+    is_new: bool
+
+
+def differences(snapshot: Snapshot, details: inputs.Enrol) -> list[str]:
+    """What the details say otherwise than the record. What they leave out does not count."""
+    participant, identity, fields = snapshot.participant, snapshot.identity, snapshot.record.fields
+    if participant.ended == "erased":
+        return []
+    # A patient who switched language in the chat has not made the roster wrong.
+    language = None if participant.heard_at else details.language
+    pairs = {
+        "channel": (details.channel, participant.channel),
+        "phone": (details.address, identity.address),
+        "language": (language, participant.language),
+        "time zone": (details.timezone, participant.timezone),
+        "group": (details.group, participant.group),
+        "name": (details.name, identity.name),
+        **{name: (value, fields.get(name)) for name, value in details.fields.items()},
+    }
+    return [name for name, (given, stored) in pairs.items() if given and given != stored]
+
+
+def as_update(details: inputs.Enrol, changed: list[str], reason: str) -> inputs.Update:
+    return inputs.Update(
+        channel=details.channel,
+        address=details.address,
+        language=details.language if "language" in changed else None,
+        timezone=details.timezone,
+        group=details.group,
+        name=details.name,
+        fields={name: value for name, value in details.fields.items() if name in changed},
+        reason=reason,
+    )
+
+
+async def free_address(clinic: Clinic, ref: Ref, phone: str) -> Address:
+    address = await clinic.store.addresses.get("sms", phone)
+    if address.opted_out:
+        raise Conflict(
+            "This number has opted out. It can be used once the patient texts START to the study's number."
+        )
+    if rival := await holding.rival(clinic.store, address, ref, clinic.clock()):
+        raise _held(rival, ref)
+    return address
+
+
+def _held(rival: Ref, ref: Ref) -> Conflict:
+    # Staff of one study learn nothing of another's patients.
+    who = (
+        f"the active participant {rival.id}"
+        if rival.study == ref.study
+        else "an active participant of another study"
+    )
+    return Conflict(f"This number is already held by {who}. Use another number, or withdraw them first.")
+
+
+async def _take(clinic: Clinic, ref: Ref, phone: str) -> Address:
+    address = await free_address(clinic, ref, phone)
+    if rival := await holding.take(clinic.store, address, ref, clinic.clock()):
+        raise _held(rival, ref)
+    return address
+
+
+async def prepare(clinic: Clinic, protocol: Protocol) -> None:
+    """Before anyone is enrolled, the store gets a protocol to handle their replies with."""
+    await clinic.turns.protocols.publish_if_new(protocol)
+    await clinic.store.pins.keep(protocol.pins)
+
+
+async def enrol(clinic: Clinic, study: str, details: inputs.Enrol, actor: str) -> Enrolment:
+    """Safe to repeat: the same details again change nothing, and other details are a Conflict."""
+    protocol = clinic.protocol(study)
+    await prepare(clinic, protocol)
+    existing = await clinic.store.records.load(Ref(study, details.id))
+    if existing is None:
+        if created := await create(clinic, protocol, details, actor):
+            return Enrolment(created, is_new=True)
+        existing = await clinic.turns.load(Ref(study, details.id))
+    if existing.participant.ended == "erased":
+        raise Conflict(f"{details.id} has been erased, and the id cannot be used again. Choose another.")
+    if changed := differences(existing, details):
+        raise Conflict(
+            f"{details.id} is already enrolled, with another {', '.join(changed)}. Use update to change that."
+        )
+    return Enrolment(existing, is_new=False)
+
+
+async def create(clinic: Clinic, protocol: Protocol, details: inputs.Enrol, actor: str) -> Snapshot | None:
+    """None if the id has been taken meanwhile."""
+    ref = Ref(protocol.study.id, details.id)
+    context = await clinic.turns.context(protocol, None)
+    outcome = engine.enrol(context, details)
+    needs_address = details.address and not outcome.record.participant.excluded
+    address = await _take(clinic, ref, details.address) if details.address and needs_address else None
+    result = await clinic.store.records.commit(
+        None, outcome.record, outcome.events, actor=actor, at=context.now
+    )
+    if isinstance(result, Snapshot):
+        return result
+    if address and (await clinic.turns.load(ref)).identity.address != address.value:
+        await holding.release(clinic.store, address, ref, clinic.clock())
+    return None
+
+
+async def rehearse_update(clinic: Clinic, before: Snapshot, change: inputs.Update) -> str | None:
+    """Raises what the change would raise. Gives the phone number that it would newly need."""
+    context = await clinic.turns.context(clinic.protocol(before.ref.study), before.record)
+    after = engine.step(context, before.record, change).record
+    phone = after.identity.address if after.participant.channel == "sms" else None
+    is_new = phone != before.identity.address or bool(before.participant.excluded)
+    return phone if is_new and not after.participant.excluded else None
+
+
+async def update(clinic: Clinic, ref: Ref, change: inputs.Update, actor: str) -> Snapshot:
+    before = await clinic.turns.load(ref)
+    if phone := await rehearse_update(clinic, before, change):
+        await _take(clinic, ref, phone)
+    after = await act(clinic, ref, change, actor)
+    if before.identity.address and before.identity.address != after.identity.address:
+        old = await clinic.store.addresses.get(before.participant.channel, before.identity.address)
+        await holding.release(clinic.store, old, ref, clinic.clock())
+    return after
+
+
+async def telegram_username(clinic: Clinic) -> str:
+    from bot.channels.base import SendError
+    from bot.channels.telegram import TelegramChannel
+
+    if name := clinic.settings.telegram_bot_username:
+        return name
+    if (config := clinic.settings.telegram()) is None:
+        raise InputError(
+            "Telegram is off. Set TELEGRAM_BOT_TOKEN in .env to the token that BotFather gave you."
+        )
+    channel = TelegramChannel(config)
+    try:
+        return await channel.username()
+    except SendError as error:
+        raise InputError(
+            f"Telegram did not give the bot's name: {error}. Check TELEGRAM_BOT_TOKEN, or set TELEGRAM_BOT_USERNAME."
+        ) from None
+    finally:
+        await channel.close()
+
+
+async def telegram_link(clinic: Clinic, ref: Ref, username: str, actor: str) -> str:
+    """A new single-use link, which ends the one before it. Only its digest is stored."""
+    token = secrets.token_urlsafe(24)
+    digest = clinic.store.links.digest(token)
+    # Twice as long as the link lasts: the identity record is what enforces the expiry.
+    await clinic.store.links.add(digest, ref, clinic.protocol(ref.study).study.link_expires.roughly * 2)
+    await act(clinic, ref, inputs.IssueLink(digest), actor)
+    return f"https://t.me/{username}?start={token}"

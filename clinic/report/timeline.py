@@ -63,24 +63,29 @@ def choose_pair(sheet: Sheet, timepoints: Sequence[str], wanted: Sequence[str] |
         first, second = min(pairwise(timepoints), key=lambda pair: _weeks_apart(sheet, *pair))
     else:
         return None
+    designed = bool(wanted) or second == keys.get("retest")
+    return _judge(first, second, _days_apart(sheet, first, second), designed, len(timepoints))
 
-    days = _days_apart(sheet, first, second)
+
+def _judge(first: str, second: str, days: float | None, designed: bool, visits: int) -> Pair:
+    both = f"The visits {first} and {second}"
+    if_stable = "That is reliability only if nobody was treated, or changed, in between."
     if days is not None and days > LONGEST_RETEST_DAYS:
-        doubt = f"{first} and {second} are about {days:.0f} days apart, long enough for people to change."
-        return Pair(first, second, doubt=doubt)
-    if wanted or second == keys.get("retest"):
+        apart = f"{both} are about {days:.0f} days apart, long enough for people to change"
+        if designed:
+            return Pair(
+                first, second, assumption=f"{apart}, yet they are taken as test and retest. {if_stable}"
+            )
+        return Pair(first, second, doubt=f"{apart}.")
+    if designed:
         return Pair(first, second)
-    if len(timepoints) > 2:
-        doubt = (
-            f"No visit is named retest, and treatment may have changed people between {first} and {second}. "
-            "If they were stable between two visits, name those with --pair."
-        )
-        return Pair(first, second, doubt=doubt)
-    assumption = (
-        f"{first} and {second} are taken as test and retest. "
-        "That is reliability only if nobody was treated, or changed, in between."
+    if visits == 2:
+        return Pair(first, second, assumption=f"{both} are taken as test and retest. {if_stable}")
+    doubt = (
+        f"No visit is named retest, and treatment may have changed people between {first} and {second}. "
+        "If they were stable between two visits, name those with --pair."
     )
-    return Pair(first, second, assumption=assumption)
+    return Pair(first, second, doubt=doubt)
 
 
 def natural_key(text: str) -> list[tuple[int, str]]:

@@ -1,5 +1,6 @@
 """Seeded, made-up studies for the report's tests and benchmark: as participants, and as our CSV export."""
 
+import asyncio
 import csv
 import io
 from datetime import UTC, datetime, timedelta
@@ -8,7 +9,7 @@ import numpy as np
 
 from flows.loading import build_protocol
 from flows.protocol import Protocol
-from flows.state import Answer, Consent, Participant, Response
+from flows.state import Answer, Consent, Identity, Participant, Record, Response
 from flows.study import Study
 from instruments.definition import Instrument
 from instruments.scoring import score
@@ -51,6 +52,13 @@ def made_up_participants(protocol: Protocol, count: int, days: dict[str, int], r
                 response = _response(protocol, name, visit, language, mode, at, now, random)
                 participant.responses[response.key] = response
         yield participant
+
+
+async def fill_store(store, protocol: Protocol, participants: list[Participant]) -> None:
+    await store.pins.keep(protocol.pins)
+    for start in range(0, len(participants), 500):
+        records = [Record(each, Identity(name="Zzname")) for each in participants[start : start + 500]]
+        await asyncio.gather(*(store.records.commit(None, it, [], actor="test", at=START) for it in records))
 
 
 def as_export(protocol: Protocol, participants: list[Participant]) -> str:
@@ -113,3 +121,11 @@ def _answers(instrument: Instrument, trait: float, language: str, at: datetime, 
         option = options[min(max(int(position), 0), len(options) - 1)]
         answers[item.id] = Answer(option, item.points_for(option), None, language, at)
     return answers
+
+
+def leaves(tree, path: str = "") -> dict:
+    """Nested JSON as one flat mapping, by dotted path."""
+    if not isinstance(tree, dict | list):
+        return {path[1:]: tree}
+    branches = tree.items() if isinstance(tree, dict) else enumerate(tree)
+    return {at: leaf for key, branch in branches for at, leaf in leaves(branch, f"{path}.{key}").items()}

@@ -3,15 +3,22 @@
 from collections import Counter, defaultdict
 
 from clinic.report.analysis.study import Study
-from instruments.psychometrics.figures import Figures
+from instruments.languages import language_name
+from instruments.psychometrics.figures import Absent, Figures
 
 SMALL_SAMPLE = 30
+_UNSAID = Absent("The data do not say whether the validated wording was used.")
 
 
 def wording(study: Study) -> list[Figures]:
     """Which wordings and instrument versions the completed responses were asked with."""
     counts = Counter(
-        (entry.language, entry.wording_version, entry.instrument_version, entry.validated)
+        (
+            entry.language,
+            entry.wording_version,
+            entry.instrument_version,
+            _UNSAID if entry.validated is None else entry.validated,
+        )
         for entry in study.sheet.entries
     )
     keys = ("language", "wording_version", "instrument_version", "validated")
@@ -42,21 +49,22 @@ def _about_wording(wordings: list[Figures], known_instrument: bool) -> list[str]
     found, total = [], sum(used["responses"] for used in wordings)
     if unvalidated := [used for used in wordings if used["validated"] is False]:
         count = sum(used["responses"] for used in unvalidated)
-        languages = ", ".join(sorted({used["language"] for used in unvalidated} - {""}))
+        tags = {used["language"] for used in unvalidated} - {""}
+        languages = ", ".join(sorted(language_name(tag, "en") for tag in tags))
         found.append(
             f"The wording was not the validated one in {count:,} of {total:,} responses"
             f"{f' ({languages})' if languages else ''}. Figures from them describe that wording, "
             "not the published instrument."
         )
-    if known_instrument and any(used["validated"] is None for used in wordings):
-        found.append("The data do not say whether the validated wording was used.")
+    if known_instrument and any(used["validated"] is _UNSAID for used in wordings):
+        found.append(_UNSAID.why)
     versions = defaultdict(set)
     for used in wordings:
         if used["wording_version"]:
             versions[used["language"]].add(used["wording_version"])
     for language, seen in versions.items():
         if len(seen) > 1:
-            name = f"{language} wording".strip()
+            name = f"{language_name(language, 'en')} wording" if language else "wording"
             found.append(f"Versions were mixed: the figures pool {len(seen)} versions of the {name}.")
     if len(seen := {used["instrument_version"] for used in wordings} - {""}) > 1:
         found.append(

@@ -22,7 +22,7 @@ def modes(study: Study) -> Figures | Absent:
     begun = Counter(entry.mode for entry in sheet.begun if entry.mode)
     if not 2 <= len(begun) <= _MOST_MODES:
         return Absent(
-            f"Comparing ways of answering needs 2 to {_MOST_MODES} of them; there are {len(begun)}."
+            f"Comparing modes of administration needs 2 to {_MOST_MODES} of them; there are {len(begun)}."
         )
     first, second = retest_rows(study)
     reference = study.reference_rows

@@ -5,6 +5,7 @@ from typing import Any
 
 from clinic.report.analysis.reliability import NO_RETEST
 from clinic.report.analysis.study import Study
+from instruments.languages import language_name
 from instruments.psychometrics import ratings
 from instruments.psychometrics.figures import Absent, Figures
 from instruments.psychometrics.published import published_figures
@@ -81,7 +82,8 @@ def _own_figures(study: Study, figures: Figures) -> Iterator[Figures]:
 def _between_languages(comparisons: list[Figures]) -> Iterator[Figures]:
     for found in comparisons:
         agreed = main_score(found, found["total"])
-        label = f"Pearson correlation, {found['first']} with {found['second']}"
+        first, second = (language_name(found[key], "en") for key in ("first", "second"))
+        label = f"Pearson, {first} with {second}"
         yield _correlation(
             "between_languages", label, agreed["pearson"], agreed["n"], ratings.RETEST_CORRELATION
         )

@@ -66,6 +66,6 @@ def _instrument(study: Study) -> Figures:
 
 def _notes(study: Study) -> list[str]:
     notes = [*study.dataset.notes, *study.field_notes]
-    if others := [other.scale.id for other in study.others]:
-        notes.append(f"The data also hold {', '.join(others)}; each has a report of its own (--instrument).")
+    if others := [other.scale.id.upper() for other in study.others]:
+        notes.append(f"The data also hold {', '.join(others)}; each instrument has a report of its own.")
     return notes

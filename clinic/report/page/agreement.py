@@ -3,7 +3,8 @@
 from clinic.report.analysis.summary import main_score
 from clinic.report.page import blocks as b
 from clinic.report.page import plots
-from clinic.report.page.blocks import Line, Section, Table
+from clinic.report.page.blocks import Heading, Line, Section, Table
+from instruments.languages import language_name
 from instruments.psychometrics import ratings
 from instruments.psychometrics.figures import Absent, Array, Figures
 
@@ -26,7 +27,7 @@ def retest(figures: Figures, pairs: tuple[Array, Array]) -> Section:
     section = Section("Test–retest reliability" if reliable else "Agreement between visits")
     lead = f"{main['n']:,} people have a score at both {first} and {second}. {_interval(found)}"
     if mixed := found["pairs_in_two_languages"]:
-        lead += f" Another {mixed:,} changed language, and are compared in the next section."
+        lead += f" Another {mixed:,} changed language, and are left out here."
     if not reliable:
         lead += (
             " These figures mix real change with measurement error. They are not test–retest reliability, "
@@ -54,7 +55,8 @@ def retest(figures: Figures, pairs: tuple[Array, Array]) -> Section:
 def languages(figures: Figures) -> Section:
     section = Section("Agreement between languages")
     for found in figures["between_languages"]:
-        first, second, main = found["first"], found["second"], main_score(found, found["total"])
+        first, second = (language_name(found[key], "en") for key in ("first", "second"))
+        main = main_score(found, found["total"])
         section.blocks.append(
             f"{main['n']:,} people have a score in both {first} and {second}. {_interval(found)}"
         )
@@ -86,33 +88,24 @@ def _scores(figures: Figures, found: Figures, *, rescaled: bool = False) -> list
     ]
 
 
-def _scores_and_items(figures: Figures, found: Figures) -> list[tuple[str, Figures]]:
-    items = found["items"] if len(found["items"]) > 1 else {}
-    return _scores(figures, found) + [
-        (f"\u2003{b.item_label(figures, name)}", it) for name, it in items.items()
-    ]
-
-
 def _correlations(figures: Figures, found: Figures, caption: str, *, rate: bool) -> Table:
     rows: list[Line] = []
-    for label, it in _scores_and_items(figures, found):
-        icc = it["icc"]["icc_2_1"]
-        rated = [b.rated(ratings.ICC, icc["value"]), b.rated(ratings.RETEST_CORRELATION, it["spearman"]["r"])]
-        row = [b.coefficient(icc), *rated[:rate], b.correlation(it["pearson"]), b.correlation(it["spearman"])]
-        rows.append([label, b.count(it["n"]), *row, *rated[1:] * rate])
-    columns = [
-        "Score or item",
-        "n",
-        "ICC(2,1)",
-        *["Rating"] * rate,
-        "Pearson",
-        "Spearman",
-        *["Rating"] * rate,
-    ]
+    scores = _scores(figures, found)
+    items = [(b.item_label(figures, name), it) for name, it in found["items"].items()]
+    columns = ["Score or item", "n", "ICC(2,1)", "Rating", "Pearson", "Spearman", "Rating"]
+    kept = [at for at, name in enumerate(columns) if rate or name != "Rating"]
+    for label, it in scores + (items if len(items) > 1 else []):
+        icc, spearman = it["icc"]["icc_2_1"], it["spearman"]
+        row = [label, b.count(it["n"]), b.coefficient(icc), b.rated(ratings.ICC, icc["value"])]
+        row += [b.correlation(it["pearson"]), b.correlation(spearman)]
+        row.append(b.rated(ratings.RETEST_CORRELATION, spearman["r"]))
+        rows.append([row[at] for at in kept])
+    if len(items) > 1:
+        rows.insert(len(scores), Heading("Items"))
     note = "In brackets, the 95% confidence interval."
     if rate:
         note += f" ICC: {ratings.ICC.key}. Spearman: {ratings.RETEST_CORRELATION.key}."
-    return Table(caption, columns, rows, note, words=(3, 6) if rate else ())
+    return Table(caption, [columns[at] for at in kept], rows, note, words=(3, 6) if rate else ())
 
 
 def _error(figures: Figures, found: Figures, difference: str) -> Table:
@@ -131,9 +124,10 @@ def _error(figures: Figures, found: Figures, difference: str) -> Table:
     columns = ["Score", "n", "SEM", "MDC95", "Mean difference (SD)", "p", "95% limits of agreement"]
     note = (
         f"Each row is in its own score’s points. Differences are {difference}; p is from the paired t-test. "
-        "SEM, standard error of measurement; MDC95, the smallest change in one person that exceeds it."
+        "SEM, standard error of measurement; MDC95, the smallest change in one person that error is "
+        "unlikely to explain."
     )
-    return Table(f"Measurement error, {difference}", columns, rows, note)
+    return Table(f"SEM, MDC95 and limits of agreement, {difference}", columns, rows, note)
 
 
 def _forms(figures: Figures, found: Figures) -> Table:

@@ -113,6 +113,10 @@ def rated(rating: Rating, value: Any) -> str:
     return "" if isinstance(value, Absent) else rating.word(value)
 
 
+def field_label(name: str) -> str:
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
 def item_label(figures: Figures, name: str) -> str:
     return f"{name} {figures['instrument']['items'][name]}".strip()
 

@@ -1,4 +1,4 @@
-"""The sections on validity, change over visits, and ways of answering."""
+"""The sections on validity, change over visits, and mode of administration."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,27 +10,35 @@ from clinic.report.page.blocks import Heading, Line, Section, Table, Value
 from instruments.psychometrics import ratings
 from instruments.psychometrics.figures import Absent, Figures
 
+_MOST_TIMEPOINTS = 6
 _MODES = {"sms": "SMS", "telegram": "Telegram", "paper": "Paper", "phone": "Phone"}
 
 
 def validity(figures: Figures) -> Section:
     score, retest = figures["instrument"]["main_score"], figures["test_retest"]
-    shown = list(figures["validity"]) if len(figures["validity"]) <= 4 else retest["timepoints"] or []
+    shown = list(figures["validity"])
+    section = Section("Validity")
+    if len(shown) > _MOST_TIMEPOINTS:
+        shown = [name for name in shown if name in (shown[0], shown[-1], *(retest["timepoints"] or ()))]
     correlations: list[Line] = []
     groups: list[Line] = []
     for timepoint in shown:
         at = figures["validity"][timepoint]
-        measures = [(it["name"], it) for it in at["instruments"].values()] + list(at["fields"].items())
+        measures = [(it["name"], it) for it in at["instruments"].values()]
+        measures += [(b.field_label(name), it) for name, it in at["fields"].items()]
         if measures := [(name, it) for name, it in measures if it["n"]]:
             correlations += [Heading(f"At {timepoint}"), *(_correlation(name, it) for name, it in measures)]
         for name, comparison in at["comparisons"].items():
             if len(comparison["groups"]) > 1:
                 groups += [Heading(f"By {name}, at {timepoint}"), *_comparison(figures, comparison)]
-    section = Section("Validity")
+    if (correlations or groups) and len(shown) < len(figures["validity"]):
+        section.blocks.append(f"Shown here: {', '.join(shown)}. The JSON report holds every timepoint.")
     if correlations:
         columns = ["Measure", "n", "Spearman", "p", "Rating", "Pearson", "p"]
         note = (
-            f"In brackets, the 95% confidence interval. Spearman, whatever its sign: {ratings.VALIDITY.key}."
+            "In brackets, the 95% confidence interval. Spearman, whatever its sign: "
+            f"{ratings.VALIDITY.key}. A rating speaks of validity only where the two are meant to measure "
+            "related things."
         )
         caption = f"Correlations of the {score} with other measures"
         section.blocks.append(Table(caption, columns, correlations, note, words=(4,)))
@@ -47,7 +55,6 @@ def change(figures: Figures) -> Section:
     found, instrument = figures["change"], figures["instrument"]
     if isinstance(found, Absent):
         return Section("Change over visits", [found.why])
-    digits = b.score_digits(figures)
     thresholds = next(iter(found["to"].values()))
     kinds = [kind for kind in ("important", "detectable") if thresholds[kind]["threshold"]][:1]
     directions = {
@@ -58,13 +65,13 @@ def change(figures: Figures) -> Section:
     for name, visit in found["to"].items():
         for label, it in [(name, visit), *((f"\u2003{group}", it) for group, it in visit["groups"].items())]:
             shares = [b.share(it[kind][way], it["n"]) for kind in kinds for way in directions]
-            summary = [b.mean_sd(it, digits), b.span(it["mean_ci95"], digits), b.p_value(it["paired_t"]["p"])]
+            summary = [b.mean_sd(it, 2), b.span(it["mean_ci95"]), b.p_value(it["paired_t"]["p"])]
             rows.append([label, b.count(it["n"]), *summary, b.number(it["srm"]), *shares])
     columns = ["Timepoint", "n", "Mean change (SD)", "95% CI", "p", "SRM"]
     note = "SRM, standardised response mean; p is from the paired t-test. "
     for kind in kinds:
         threshold = thresholds[kind]["threshold"]
-        columns += [f"{word} by {threshold:g} or more, n (%)" for word in directions.values()]
+        columns += [f"{word} by {threshold:g}\nor more, n (%)" for word in directions.values()]
         note += f"A change of {threshold:g} points is the threshold for {kind} change. "
     if "important" not in kinds:
         note += thresholds["important"]["threshold"].why
@@ -77,7 +84,7 @@ def change(figures: Figures) -> Section:
 
 
 def modes(figures: Figures) -> Section:
-    found, section = figures["modes"], Section("Ways of answering")
+    found, section = figures["modes"], Section("Mode of administration")
     if isinstance(found, Absent):
         return section
     score, at, digits = figures["instrument"]["main_score"], found["timepoint"], b.score_digits(figures)
@@ -95,20 +102,20 @@ def modes(figures: Figures) -> Section:
         lines["Test–retest pairs"] = lambda it: b.count(it["test_retest"]["n"])
         lines["ICC(2,1) (95% CI)"] = lambda it: b.coefficient(it["test_retest"]["icc"]["icc_2_1"])
     rows: list[Line] = [[label, *map(read, found["by_mode"].values())] for label, read in lines.items()]
-    note = "Unless the way was assigned at random, a difference may come from the people who chose it."
+    note = "Unless the mode was assigned at random, a difference may come from the people who chose it."
     section.blocks.append(
-        Table("Ways of answering, side by side", ["Figure", *map(_mode, found["by_mode"])], rows, note)
+        Table("The modes side by side", ["Figure", *map(_mode, found["by_mode"])], rows, note)
     )
     comparison = found["comparison"] | {
         "groups": {_mode(k): v for k, v in found["comparison"]["groups"].items()}
     }
-    caption = f"The {score} at {at}, by way of answering"
+    caption = f"The {score} at {at}, by mode"
     section.blocks.append(_comparisons_table(figures, caption, _comparison(figures, comparison)))
     if found["within_people"]:
         rows = [_two_modes(it) for it in found["within_people"]]
         columns = ["Difference", "n", "ICC(2,1) (95% CI)", "Mean difference", "95% limits of agreement"]
         note = "Each person’s two closest responses. Real change between them counts as disagreement."
-        section.blocks.append(Table(f"The {score} of people who answered in two ways", columns, rows, note))
+        section.blocks.append(Table(f"The {score} of people who answered by two modes", columns, rows, note))
     return section
 
 
@@ -132,12 +139,19 @@ def _correlation(name: str, it: Figures) -> Line:
 def _comparisons_table(figures: Figures, caption: str, rows: list[Line]) -> Table:
     banded = any(at["bands"] for at in figures["timepoints"].values())
     note = (
-        "Means: Student’s t, or F from analysis of variance. Ranks: Mann–Whitney U, or Kruskal–Wallis H. "
-        "Counts: chi-square of the people "
-        f"{'in each band' if banded else 'above and not above the common median'}; † marks an expected "
-        "count under 5, which makes its p approximate."
+        "t, Student’s t-test; F, analysis of variance; U, Mann–Whitney; H, Kruskal–Wallis. Chi-square is of "
+        f"the people {'in each band' if banded else 'above and not above the common median'}; "
+        "a † marks an expected count under 5, which makes its p approximate."
     )
-    columns = ["Group", "n", "Mean (SD)", "Median (quartiles)", "Means", "Ranks", "Counts"]
+    columns = [
+        "Group",
+        "n",
+        "Mean (SD)",
+        "Median (quartiles)",
+        "Test of means",
+        "Test of ranks",
+        "Chi-square",
+    ]
     return Table(caption, columns, rows, note)
 
 
@@ -149,10 +163,7 @@ def _comparison(figures: Figures, found: Figures) -> list[Line]:
     )
     tests = [means, ranks, ("χ²", found["chi_square"], "chi2")]
     results = [
-        [
-            b.join(symbol + " = {}", b.number(test[key], 1 if key == "u" else 2))
-            for symbol, test, key in tests
-        ],
+        [_statistic(*test) for test in tests],
         [_p(test) for _, test, _ in tests],
     ]
     digits = b.score_digits(figures)
@@ -166,6 +177,15 @@ def _comparison(figures: Figures, found: Figures) -> list[Line]:
         ]
         for row, (name, it) in enumerate(found["groups"].items())
     ]
+
+
+def _statistic(symbol: str, test: Any, key: str) -> Value:
+    if isinstance(test, Absent):
+        return test
+    if key == "u":
+        return f"U = {test['u']:,.1f}"
+    df = ", ".join(f"{each:.0f}" for each in (test["df"] if key == "f" else [test["df"]]))
+    return b.join("{}({}) = {}", symbol, df, b.number(test[key]))
 
 
 def _p(test: Any) -> Value:

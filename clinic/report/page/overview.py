@@ -65,6 +65,8 @@ def _which_score(figures: Figures) -> str:
 def _headline(row: Figures, figure: Figures) -> Value:
     digits = 1 if row["statistic"].startswith(("mean", "floor", "ceiling")) else 2
     value = b.number(figure["value"], digits)
+    if "source" in figure and row["statistic"] in ("sem", "mdc"):
+        return f"{figure['value']:g}"  # With no more digits than were published.
     if "ci95" in figure:
         return b.estimate(figure["value"], figure["ci95"])
     if "lower95" in figure:
@@ -122,10 +124,13 @@ def _characteristics(figures: Figures) -> Table:
         test = next((field[key] for key in ("chi_square", "t_test", "anova") if key in field), None)
         p, blank = ([b.p_value(test["p"])], [""]) if groups and test is not None else ([], [])
         known = parts[0]["n"]
-        rows.append(Heading(name if known == figures["n"] else f"{name} (known for {known:,})"))
+        label = b.field_label(name)
+        rows.append(Heading(label if known == figures["n"] else f"{label} (known for {known:,})"))
         if field["kind"] == "number":
             rows.append(["Mean (SD)", *map(b.mean_sd, parts), *p])
-            rows.append(["Range", *(b.span([part["min"], part["max"]], 1) for part in parts), *blank])
+            ranges = [[part["min"], part["max"]] for part in parts]
+            digits = int(any((end or 0) % 1 for ends in ranges for end in ends))
+            rows.append(["Range", *(b.span(ends, digits) for ends in ranges), *blank])
         for position, category in enumerate(parts[0].get("counts", ())):
             shares = [b.share(part["counts"][category], part["n"]) for part in parts]
             rows.append([f"{category}, n (%)", *shares, *(blank if position else p)])

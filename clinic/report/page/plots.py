@@ -42,12 +42,12 @@ def one_against_other(first: Array, second: Array, score: str, one: str, other: 
 
 def bland_altman(first: Array, second: Array, limits: Figures, score: str, one: str, other: str) -> Plot:
     mean, low, high = limits["mean_diff"], limits["lower"], limits["upper"]
-    with _axes(3.4, 3.2, f"{score}, mean of both", f"{other} minus {one}") as (axes, svg):
+    with _axes(3.4, 3.2, f"{score}, mean of both", f"Difference, {other} minus {one}") as (axes, svg):
         _dots(axes, (first + second) / 2, second - first)
         for level, style in ((mean, "-"), (low, "--"), (high, "--")):
             axes.axhline(level, color=_GREY, linewidth=0.8, linestyle=style)
-            label = f" {level:z.1f}".replace("-", "−")
-            axes.text(1, level, label, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
+            label = f"{level:z.1f}".replace("-", "−")
+            axes.text(1.015, level, label, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
     caption = (
         "Bland–Altman plot. The solid line is the mean difference, and the dashed lines the 95% limits of "
         "agreement."
@@ -127,7 +127,7 @@ def _axes(width: float, height: float, x: str, y: str) -> Iterator[tuple[Axes, i
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         matplotlib.rc("svg", fonttype="none", hashsalt="checkback")
         matplotlib.rc("text", parse_math=False, usetex=False)
-        matplotlib.rc("font", size=9)
+        matplotlib.rc("font", size=8.5, **{"sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"]})
         matplotlib.rc("lines", linewidth=1.2)
         figure, svg = Figure(figsize=(width, height), layout="constrained"), io.BytesIO()
         axes = figure.add_subplot(xlabel=_short(x, 45), ylabel=_short(y, 42))

@@ -167,6 +167,7 @@ class Sender:
         self, ref: Ref, channel: ChannelName, message: Message, outbound: Outbound
     ) -> inputs.SendSucceeded | inputs.SendDidFail:
         loop = asyncio.get_running_loop()
+        renewal: asyncio.TimerHandle
 
         def renew() -> None:
             nonlocal renewal

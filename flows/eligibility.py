@@ -5,18 +5,21 @@ from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from flows.study import Study
-from flows.study_rules import Eligibility
+from flows.study_rules import Eligibility, is_among
 from instruments.errors import InputError
 
 
-def exclusions(study: Study, fields: Mapping[str, str], now: datetime, zone: ZoneInfo) -> tuple[str, ...]:
+def exclusions(
+    study: Study, group: str | None, fields: Mapping[str, str], now: datetime, zone: ZoneInfo
+) -> tuple[str, ...]:
     """The reasons to exclude. They name the rule, never the value, so they can be counted and shown."""
-    if missing := sorted({rule.field for rule in study.eligibility if not fields.get(rule.field)}):
+    rules = [rule for rule in study.eligibility if is_among(group, rule.groups)]
+    if missing := sorted({rule.field for rule in rules if not fields.get(rule.field)}):
         raise InputError(
             f"Eligibility cannot be decided without {' and '.join(missing)}. Give a value for each."
         )
     reasons = []
-    for rule in study.eligibility:
+    for rule in rules:
         try:
             breach = _breach(rule, fields[rule.field], now, zone)
         except ValueError:

@@ -43,7 +43,7 @@ def enrol(turn: Turn, details: Enrol) -> None:
 
 def _screen(turn: Turn) -> None:
     participant = turn.participant
-    reasons = exclusions(turn.study, turn.record.fields, turn.now, turn.zone)
+    reasons = exclusions(turn.study, participant.group, turn.record.fields, turn.now, turn.zone)
     if reasons != participant.excluded:
         turn.log(Excluded(reasons))
     participant.excluded, participant.ended = reasons, "excluded" if reasons else None

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from flows.durations import Duration
 from flows.state import Participant, Record
 from flows.study import ENROLMENT, Study, VisitRule
+from flows.study_rules import is_among
 
 _NO_TIME = Duration()
 _SHORTEST_WAIT = timedelta(days=1)
@@ -66,7 +67,7 @@ def make_plan(study: Study, record: Record) -> Plan:
 
 
 def applies(rule: VisitRule, participant: Participant) -> bool:
-    return not rule.groups or (participant.group or "").casefold() in map(str.casefold, rule.groups)
+    return is_among(participant.group, rule.groups)
 
 
 def keys_of(rule: VisitRule, participant: Participant) -> tuple[str, ...]:

@@ -141,7 +141,7 @@ class Study(Data):
 
     @cached_property
     def number_fields(self) -> frozenset[str]:
-        return frozenset(rule.field for rule in self.eligibility if rule.is_number)
+        return frozenset(rule.field for rule in self.eligibility if rule.is_number and not rule.groups)
 
     @cached_property
     def instrument_ids(self) -> tuple[str, ...]:

@@ -11,6 +11,11 @@ from flows.study_values import AnyCase, FieldName, Length, Name, OneOrMore, Text
 from instruments.definition import Data, Number
 
 
+def is_among(group: str | None, groups: tuple[str, ...]) -> bool:
+    """A rule that names no group is for everyone."""
+    return not groups or (group or "").casefold() in map(str.casefold, groups)
+
+
 class Eligibility(Data):
     field: FieldName
     min: Number | None = None
@@ -20,6 +25,7 @@ class Eligibility(Data):
     one_of: Annotated[tuple[Text, ...], OneOrMore] = ()
     at_least_ago: Length | None = None
     at_most_ago: Length | None = None
+    groups: Annotated[tuple[Text, ...], OneOrMore] = ()  # empty: everyone
     reason: Text | None = None
 
     @property

@@ -9,6 +9,7 @@ import typer
 
 from clinic.cli import commands
 from instruments.errors import InputError
+from storage.errors import StoreUnavailable
 
 
 def build() -> typer.Typer:
@@ -30,6 +31,10 @@ def main() -> None:
     except InputError as error:
         for fault in error.faults:
             print(f"error: {fault}", file=sys.stderr)
+        sys.exit(2)
+    except StoreUnavailable as error:
+        mend = "Check that it runs and that CHECKBACK_REDIS_URL or CHECKBACK_DATA is right, then try again."
+        print(f"error: the store cannot be used: {error}. {mend}", file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:
         # The reader (`head`, a pager) left; stop Python's last flush from complaining too.

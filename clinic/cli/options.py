@@ -15,3 +15,5 @@ OutputFile = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="PATH", help="Write here, not to standard output.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ParticipantId = Annotated[str, typer.Argument(metavar="ID", help="The participant's id in the study.")]
+Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why; it goes in the audit trail.")]

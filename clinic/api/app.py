@@ -1,0 +1,7 @@
+from starlette.routing import BaseRoute
+
+from clinic.wiring import Clinic
+
+
+def api_routes(clinic: Clinic) -> list[BaseRoute]:
+    return []

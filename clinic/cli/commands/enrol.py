@@ -1,0 +1,152 @@
+"""`enrol`, `update` and `link`: who takes part, and how they are reached."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from clinic.cli.options import DEFAULT_STUDY, ParticipantId, Reason, StudyFile
+from instruments.errors import InputError
+
+if TYPE_CHECKING:
+    from clinic.wiring import Clinic
+
+app = typer.Typer()
+
+Phone = Annotated[str | None, typer.Option(metavar="NUMBER", help="Reach them by SMS at this number.")]
+Telegram = Annotated[
+    bool, typer.Option("--telegram", help="Reach them on Telegram; prints their start link.")
+]
+Language = Annotated[str | None, typer.Option(metavar="TAG", help="Such as it; the study's by default.")]
+Timezone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="Such as Europe/Rome; the study's by default.")
+]
+Group = Annotated[str | None, typer.Option(metavar="NAME", help="Such as case or control.")]
+Name = Annotated[str | None, typer.Option(metavar="TEXT", help="For staff only; never sent.")]
+Fields = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="FIELD=VALUE", help="Such as surgery=2027-01-13. Repeatable."),
+]
+
+
+def _fields(assignments: list[str] | None) -> dict[str, str]:
+    if bad := [text for text in assignments or () if "=" not in text]:
+        raise InputError(f'--set: "{bad[0]}" has no value. Write FIELD=VALUE, such as surgery=2027-01-13.')
+    return dict(text.split("=", 1) for text in assignments or ())
+
+
+@app.command("enroll", hidden=True)
+@app.command()
+def enrol(
+    participant_id: ParticipantId,
+    phone: Phone = None,
+    telegram: Telegram = False,
+    language: Language = None,
+    timezone: Timezone = None,
+    group: Group = None,
+    name: Name = None,
+    fields: Fields = None,
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Enrol one participant."""
+    from clinic.actions import enrolling
+    from clinic.actions.details import Details, read_enrolment
+    from clinic.cli.running import actor, warn, with_clinic
+
+    typed = Details(
+        phone=phone,
+        telegram=telegram,
+        language=language,
+        timezone=timezone,
+        group=group,
+        name=name,
+        fields=_fields(fields),
+    )
+
+    async def work(clinic: "Clinic") -> None:
+        protocol = clinic.protocol()
+        details = read_enrolment(protocol, participant_id, typed)
+        username = await enrolling.telegram_username(clinic) if telegram else None
+        enrolment = await enrolling.enrol(clinic, protocol.study.id, details, actor())
+        participant = enrolment.snapshot.participant
+        if participant.excluded:
+            print(
+                f"{participant.id} is excluded, and will not be messaged: {'; '.join(participant.excluded)}."
+            )
+            return
+        if username and not (participant.reachable or participant.ended):
+            print(await enrolling.telegram_link(clinic, enrolment.snapshot.ref, username, actor()))
+            typer.echo(
+                f"Give this link to {participant.id}. It works once, for {protocol.study.link_expires}.",
+                err=True,
+            )
+        else:
+            print(
+                f"Enrolled {participant.id}."
+                if enrolment.is_new
+                else f"{participant.id} is already enrolled."
+            )
+        for missing in sorted(protocol.study.anchor_fields - enrolment.snapshot.record.fields.keys()):
+            warn(
+                f"visits counted from {missing} wait for that date: checkback update ID --set {missing}=YYYY-MM-DD"
+            )
+        if phone and not clinic.settings.twilio():
+            warn("SMS is off here. Nothing goes out until `serve` runs with the TWILIO_ settings.")
+
+    with_clinic(study, work)
+
+
+@app.command()
+def update(
+    participant_id: ParticipantId,
+    phone: Phone = None,
+    telegram: Telegram = False,
+    language: Language = None,
+    timezone: Timezone = None,
+    group: Group = None,
+    name: Name = None,
+    fields: Fields = None,
+    reason: Reason = "",
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Change a participant's number, channel, language or dates."""
+    from clinic.actions import enrolling
+    from clinic.actions.details import Details, read_update
+    from clinic.cli.running import actor, ref_of, with_clinic
+
+    typed = Details(
+        phone=phone,
+        telegram=telegram,
+        language=language,
+        timezone=timezone,
+        group=group,
+        name=name,
+        fields=_fields(fields),
+    )
+    if typed == Details():
+        raise InputError(
+            "Nothing to change. Give --phone, --telegram, --language, --timezone, --group, --name or --set."
+        )
+
+    async def work(clinic: "Clinic") -> None:
+        ref = ref_of(clinic, participant_id)
+        username = await enrolling.telegram_username(clinic) if telegram else None
+        after = await enrolling.update(clinic, ref, read_update(clinic.protocol(), typed, reason), actor())
+        if username and not after.participant.reachable:
+            print(await enrolling.telegram_link(clinic, ref, username, actor()))
+        else:
+            print(f"Updated {ref.id}.")
+
+    with_clinic(study, work)
+
+
+@app.command()
+def link(participant_id: ParticipantId, study: StudyFile = DEFAULT_STUDY) -> None:
+    """Print a new Telegram start link, which ends the one before."""
+    from clinic.actions import enrolling
+    from clinic.cli.running import actor, ref_of, with_clinic
+
+    async def work(clinic: "Clinic") -> None:
+        username = await enrolling.telegram_username(clinic)
+        print(await enrolling.telegram_link(clinic, ref_of(clinic, participant_id), username, actor()))
+
+    with_clinic(study, work)

@@ -1,0 +1,95 @@
+"""`pause`, `resume`, `resend`, `reply`, `withdraw` and `erase`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from clinic.cli.options import DEFAULT_STUDY, ParticipantId, Reason, StudyFile
+
+if TYPE_CHECKING:
+    from clinic.wiring import Clinic
+    from flows.inputs import StaffInput
+
+app = typer.Typer()
+
+
+def _act(study: Path, participant_id: str, action: "StaffInput", done: str) -> None:
+    from clinic.actions.changes import act
+    from clinic.cli.running import actor, ref_of, with_clinic
+
+    with_clinic(study, lambda clinic: act(clinic, ref_of(clinic, participant_id), action, actor()))
+    print(f"{participant_id}: {done}")
+
+
+@app.command()
+def pause(participant_id: ParticipantId, reason: Reason = "", study: StudyFile = DEFAULT_STUDY) -> None:
+    """Start no more messages to a participant until `resume`."""
+    from flows.inputs import SetPaused
+
+    _act(study, participant_id, SetPaused(True, reason), "paused.")
+
+
+@app.command()
+def resume(participant_id: ParticipantId, reason: Reason = "", study: StudyFile = DEFAULT_STUDY) -> None:
+    """End a pause."""
+    from flows.inputs import SetPaused
+
+    _act(study, participant_id, SetPaused(False, reason), "resumed.")
+
+
+@app.command()
+def resend(participant_id: ParticipantId, study: StudyFile = DEFAULT_STUDY) -> None:
+    """Send the open question again."""
+    from flows.inputs import Resend
+
+    _act(study, participant_id, Resend(), "the question will go out again, inside send hours.")
+
+
+@app.command()
+def reply(participant_id: ParticipantId, text: str, study: StudyFile = DEFAULT_STUDY) -> None:
+    """Send a participant a message of your own."""
+    from flows.inputs import StaffMessage
+
+    _act(study, participant_id, StaffMessage(text), "the message is queued.")
+
+
+@app.command()
+def withdraw(participant_id: ParticipantId, reason: Reason = "", study: StudyFile = DEFAULT_STUDY) -> None:
+    """End someone's part in the study, and keep their data."""
+    from flows.inputs import Withdraw
+
+    _act(
+        study,
+        participant_id,
+        Withdraw(reason),
+        "withdrawn. Their data is kept; `checkback erase` removes it.",
+    )
+
+
+@app.command()
+def erase(
+    participant_id: ParticipantId,
+    answers: Annotated[bool, typer.Option("--answers", help="Remove the answers and scores too.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation at a terminal.")] = False,
+    reason: Reason = "",
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Remove a participant's identity and free text, for good."""
+    from clinic.actions import changes
+    from clinic.cli.running import actor, ref_of, warn, with_clinic
+    from flows.inputs import Erase
+
+    what = "identity, messages and answers" if answers else "identity and messages"
+    if sys.stdin.isatty() and not yes:
+        typer.confirm(f"Erase the {what} of {participant_id}? This cannot be undone.", abort=True, err=True)
+
+    async def work(clinic: "Clinic") -> bool:
+        return await changes.erase(clinic, ref_of(clinic, participant_id), Erase(answers, reason), actor())
+
+    if not with_clinic(study, work):
+        warn(
+            "the store's files could not be rewritten, and may still hold the data. Have Redis rewrite them."
+        )
+    print(f"{participant_id}: {what} erased. Backups and exports made before now still hold them.")

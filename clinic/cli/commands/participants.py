@@ -1,0 +1,88 @@
+"""`participants` and `alerts`: how the study stands."""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from clinic.cli.options import DEFAULT_STUDY, AsJson, ParticipantId, Reason, StudyFile
+
+if TYPE_CHECKING:
+    from clinic.wiring import Clinic
+
+app = typer.Typer()
+
+
+@app.command()
+def participants(as_json: AsJson = False, study: StudyFile = DEFAULT_STUDY) -> None:
+    """List participants, with their status and next visit."""
+    from clinic.actions.reading import current, summary
+    from clinic.cli.running import print_table, with_clinic
+
+    async def work(clinic: "Clinic") -> list[dict[str, object]]:
+        snapshots = clinic.store.snapshots(clinic.protocol().study.id)
+        return [summary(await current(clinic, snapshot)) async for snapshot in snapshots]
+
+    rows = with_clinic(study, work)
+    if as_json:
+        print(json.dumps(rows, ensure_ascii=False, indent=1))
+    elif rows:
+        columns = ["id", "status", "channel", "language", "group", "open_visit", "next_visit", "next_due"]
+        print_table(columns, [[str(row[name] or "-") for name in columns] for row in rows])
+    else:
+        print("Nobody is enrolled yet. Use `checkback enrol` or `checkback import`.")
+
+
+@app.command()
+def alerts(as_json: AsJson = False, study: StudyFile = DEFAULT_STUDY) -> None:
+    """List open alerts, with what patients wrote."""
+    from clinic.actions.reading import open_alerts
+    from clinic.cli.running import actor, print_table, with_clinic
+
+    async def work(clinic: "Clinic") -> list[dict[str, object]]:
+        study_id = clinic.protocol().study.id
+        rows: list[dict[str, object]] = [
+            {
+                "participant": snapshot.ref.id,
+                "alert": alert.id,
+                "raised_at": alert.raised_at.isoformat(timespec="seconds"),
+                "kind": alert.kind,
+                "rule": alert.rule,
+                "detail": alert.detail,
+                "visit": alert.visit,
+                "text": snapshot.identity.inbox.get(alert.id),
+            }
+            for snapshot, alert in await open_alerts(clinic, study_id)
+        ]
+        if any(row["text"] for row in rows):
+            await clinic.note(actor(), "viewed messages", study_id)
+        return rows
+
+    rows = with_clinic(study, work)
+    if as_json:
+        print(json.dumps(rows, ensure_ascii=False, indent=1))
+    elif rows:
+        columns = ["participant", "alert", "raised_at", "kind"]
+        print_table(
+            [*columns, "detail"],
+            [[*(str(row[c]) for c in columns), str(row["text"] or row["detail"])] for row in rows],
+        )
+    else:
+        print("No open alerts.")
+
+
+@app.command()
+def acknowledge(
+    participant_id: ParticipantId,
+    alert: Annotated[int, typer.Argument(help="The alert's number, as `alerts` shows it.")],
+    reason: Reason = "",
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Close an alert."""
+    from clinic.actions.changes import act
+    from clinic.cli.running import actor, ref_of, with_clinic
+    from flows.inputs import Acknowledge
+
+    action = Acknowledge(alert, actor(), reason)
+    with_clinic(study, lambda clinic: act(clinic, ref_of(clinic, participant_id), action, actor()))
+    print(f"{participant_id}: alert {alert} acknowledged.")

@@ -1,0 +1,106 @@
+"""`record` and `correct`: answers that staff enter."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from clinic.cli.options import DEFAULT_STUDY, ParticipantId, Reason, StudyFile
+from instruments.errors import InputError
+
+if TYPE_CHECKING:
+    from clinic.wiring import Clinic
+
+app = typer.Typer()
+
+Visit = Annotated[str, typer.Option(metavar="ID", help="Such as retest.")]
+Instrument = Annotated[str, typer.Option(metavar="ID", help="Such as ndii.")]
+Values = Annotated[
+    Literal["options", "points", "labels"],
+    typer.Option(help="What the answers are; options are numbered from 1."),
+]
+
+
+@app.command()
+def record(
+    participant_id: ParticipantId,
+    answers: Annotated[list[str], typer.Argument(help='One for each item, in order; "-" for none.')],
+    visit: Visit,
+    instrument: Instrument,
+    values: Values,
+    mode: Annotated[Literal["paper", "phone"], typer.Option(help="How it was answered.")] = "paper",
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="When; today by default.")] = None,
+    language: Annotated[
+        str | None, typer.Option(metavar="TAG", help="The form's; the patient's by default.")
+    ] = None,
+    reason: Reason = "",
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Record a paper or phone response against a visit."""
+    from clinic.actions.answers import filled_in_on, instrument_of, read_answers
+    from clinic.actions.changes import act
+    from clinic.actions.reading import scores_in_words
+    from clinic.cli.running import actor, ref_of, with_clinic
+    from clinic.rosters import parse_date
+    from flows.inputs import RecordForm
+    from flows.state import response_key
+
+    try:
+        day = parse_date(date) if date else None
+    except ValueError as error:
+        raise InputError(f"--date: {error}") from None
+
+    async def work(clinic: "Clinic") -> None:
+        ref, protocol = ref_of(clinic, participant_id), clinic.protocol()
+        definition = instrument_of(protocol, instrument)
+        if len(answers) != len(definition.items):
+            raise InputError(
+                f'{instrument} needs {len(definition.items)} answers, not {len(answers)}. Give "-" for a blank.'
+            )
+        typed = {item.id: text for item, text in zip(definition.items, answers, strict=True)}
+        timezone = (await clinic.turns.load(ref)).participant.timezone
+        form = RecordForm(
+            visit=visit,
+            instrument=instrument,
+            answers=read_answers(definition, protocol.wordings[instrument], typed, values),
+            mode=mode,
+            completed_at=filled_in_on(day, timezone, clinic.clock()) if day else None,
+            language=language,
+            reason=reason,
+        )
+        after = await act(clinic, ref, form, actor())
+        print(scores_in_words(after.participant.responses[response_key(visit, instrument)]))
+
+    with_clinic(study, work)
+
+
+@app.command()
+def correct(
+    participant_id: ParticipantId,
+    item: Annotated[str, typer.Argument(help="Such as q3.")],
+    answer: Annotated[str, typer.Argument(help='The right answer; "-" for none.')],
+    visit: Visit,
+    instrument: Instrument,
+    values: Values,
+    reason: Reason,
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Correct one answer, with a reason, and rescore."""
+    from clinic.actions.answers import read_answers
+    from clinic.actions.changes import act
+    from clinic.actions.reading import scores_in_words
+    from clinic.cli.running import actor, ref_of, with_clinic
+    from flows.inputs import Correct
+    from flows.state import response_key
+
+    async def work(clinic: "Clinic") -> None:
+        ref, key, pins = ref_of(clinic, participant_id), response_key(visit, instrument), clinic.store.pins
+        if (response := (await clinic.turns.load(ref)).participant.responses.get(key)) is None:
+            raise InputError(
+                f"{ref.id} has no {instrument} response in {visit}. Check --visit and --instrument."
+            )
+        wordings = [await pins.wording(digest) for digest in response.wordings.values()]
+        given = read_answers(await pins.instrument(response.definition), wordings, {item: answer}, values)
+        correction = Correct(visit=visit, instrument=instrument, item=item, answer=given[item], reason=reason)
+        print(scores_in_words((await act(clinic, ref, correction, actor())).participant.responses[key]))
+
+    with_clinic(study, work)

@@ -1,0 +1,90 @@
+"""`import`: enrol a roster."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from clinic.cli.options import DEFAULT_STUDY, StudyFile
+from instruments.errors import InputError
+
+if TYPE_CHECKING:
+    from clinic.actions.importing import ImportPlan
+    from clinic.rosters import Roster
+    from clinic.wiring import Clinic
+
+app = typer.Typer()
+
+
+@app.command("import")
+def import_roster(
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV or xlsx file with id and phone columns.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and enrol nobody.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the parsed rows.")] = False,
+    update: Annotated[
+        bool, typer.Option("--update", help="Change enrolled participants to match their rows.")
+    ] = False,
+    date_order: Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="How to read 03/02/2027.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook.")] = None,
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Enrol a roster: all of it, or none."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from clinic.actions.details import roster_rules
+    from clinic.actions.importing import apply_import, plan_import
+    from clinic.cli.running import actor, warn, with_clinic
+    from clinic.rosters import read_roster
+    from clinic.tables.limits import MAX_BYTES
+    from instruments.textfile import read_bytes
+
+    data = read_bytes(file, limit=MAX_BYTES)
+
+    async def work(clinic: "Clinic") -> tuple["Roster", "ImportPlan"]:
+        protocol = clinic.protocol()
+        roster = read_roster(
+            data, str(file), roster_rules(protocol), date_order=date_order, encoding=encoding, sheet=sheet
+        )
+        for warning in roster.warnings:
+            warn(warning)
+        with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+            checking = bar.add_task("Checking", total=len(roster.rows))
+            plan = await plan_import(
+                clinic,
+                protocol.study.id,
+                roster,
+                str(file),
+                update=update,
+                progress=lambda n: bar.advance(checking, n),
+            )
+            if plan.faults:
+                raise InputError(*plan.faults, "Nobody was enrolled.")
+            if not dry_run:
+                enrolling = bar.add_task("Enrolling", total=len(plan.new) + len(plan.changed))
+                await apply_import(
+                    clinic, protocol.study.id, plan, actor(), lambda n: bar.advance(enrolling, n)
+                )
+        return roster, plan
+
+    roster, plan = with_clinic(study, work)
+    if as_json:
+        names = ("id", "phone", "language", "fields", "channel", "group", "timezone", "name")
+        rows = [{name: getattr(row, name) for name in names} for row in roster.rows]
+        print(json.dumps(rows, ensure_ascii=False, indent=1))
+    typer.echo(_summary(plan, dry_run), err=as_json)
+
+
+def _summary(plan: "ImportPlan", dry_run: bool) -> str:
+    counts = (
+        f"{len(plan.new) - len(plan.excluded)} enrolled, {len(plan.excluded)} excluded, "
+        f"{len(plan.changed)} updated, {plan.unchanged} unchanged."
+    )
+    lines = [f"Dry run, so nothing was changed. It would give: {counts}" if dry_run else counts]
+    lines += [f"  excluded, {reason}: {count}" for reason, count in plan.exclusion_counts.most_common()]
+    if telegram := sum(row.channel == "telegram" and row.id not in plan.excluded for row in plan.new):
+        lines.append(f"{telegram} use Telegram: `checkback link ID` prints each one's start link.")
+    return "\n".join(lines)

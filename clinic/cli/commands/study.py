@@ -1,0 +1,96 @@
+"""`init` and `check`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from clinic.cli.options import DEFAULT_STUDY, StudyFile
+from instruments.errors import InputError
+
+app = typer.Typer()
+
+Example = Literal["ndii-validation", "neck-pain-retest", "surgery-follow-up"]
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where; here by default.")] = Path(),
+    example: Annotated[Example | None, typer.Option(help="Start from an example study.")] = None,
+) -> None:
+    """Write a starter study.toml and .env."""
+    from clinic.starter import starter_text
+
+    if (folder / "study.toml").exists():
+        raise InputError(
+            f"{folder / 'study.toml'} is already there, and was left as it is. Name another folder."
+        )
+    for name, source, mode in (
+        ("study.toml", f"{example or 'study'}.toml", 0o644),
+        (".env", "env.txt", 0o600),
+    ):
+        path = folder / name
+        if path.exists():
+            print(f"Kept {path}")
+            continue
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            with os.fdopen(
+                os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w", encoding="utf-8"
+            ) as file:
+                file.write(starter_text(source))
+        except OSError as error:
+            raise InputError(f"{path} cannot be written ({error.strerror}). Name another folder.") from None
+        print(f"Wrote {path}")
+    print("Next: edit both, then run `checkback check` beside them.")
+
+
+@app.command()
+def check(
+    messages: Annotated[
+        bool, typer.Option("--messages", help="Print the bot's own texts, as TOML to override.")
+    ] = False,
+    study: StudyFile = DEFAULT_STUDY,
+) -> None:
+    """Validate the study and settings; show the schedule and SMS cost."""
+    import tomli_w
+
+    from bot.clock import utc_now
+    from clinic import checking
+    from clinic.cli.running import print_table, warn
+    from clinic.settings import load_settings
+    from flows import texts
+    from flows.loading import load_protocol
+
+    protocol, settings, now = load_protocol(study), load_settings(), utc_now()
+    rules = protocol.study
+    if messages:
+        in_force = {tag: texts.builtin(tag) | rules.messages.get(tag, {}) for tag in protocol.languages}
+        print(tomli_w.dumps({"messages": in_force}), end="")
+        return
+    channels = [
+        name for name, config in (("SMS", settings.twilio()), ("Telegram", settings.telegram())) if config
+    ]
+    print(f"{rules.name} ({rules.id}) is sound.")
+    print(f"Languages: {', '.join(protocol.languages)}. Send hours: {rules.send_hours}, {rules.timezone}.")
+    print(f"Channels: {', '.join(channels) or 'none yet; set one in .env'}.")
+    dates = "".join(f", with {name} today" for name in sorted(rules.anchor_fields))
+    print(f"\nA patient enrolled now{dates}, who answers at once:")
+    print_table(["visit", "opens", "asks", "reminders", "expires"], checking.timeline(protocol, now))
+    print("\nSMS segments that we send for one questionnaire, from greeting to thanks:")
+    rows = []
+    for name, by_language in protocol.wordings.items():
+        for tag, wording in by_language.items():
+            cost = checking.visit_cost(protocol, name, tag, now)
+            spread = str(cost.most) if cost.fewest == cost.most else f"{cost.fewest}-{cost.most}"
+            kind = "validated" if wording.validated else "unvalidated"
+            forcing = " ".join(c if c.isprintable() else ascii(c) for c in cost.forcing_ucs2)
+            rows.append([name, tag, kind, str(cost.messages), spread, forcing or "-"])
+    print_table(["instrument", "language", "wording", "messages", "segments", "forces UCS-2"], rows)
+    for warning in checking.warnings(protocol, settings):
+        warn(warning)
+    try:
+        settings.require_public_url()
+    except InputError as error:
+        warn(str(error))

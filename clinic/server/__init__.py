@@ -1,0 +1,1 @@
+"""The web server: webhooks, health, metrics, console and API, around a running bot."""

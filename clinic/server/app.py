@@ -1,0 +1,53 @@
+"""Every route of the server, in one place."""
+
+from collections.abc import Sequence
+
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import BaseRoute, Route
+
+from bot.channels.config import TELEGRAM_PATH, TWILIO_INBOUND_PATH, TWILIO_STATUS_PATH
+from bot.runtime import Bot
+from clinic.api.app import api_routes
+from clinic.console.app import console_routes
+from clinic.server.metrics import metrics_routes
+from clinic.wiring import Clinic
+from storage.errors import StoreUnavailable
+
+WEBHOOK_PATHS = (TWILIO_INBOUND_PATH, TWILIO_STATUS_PATH, TELEGRAM_PATH)
+
+
+def create_app(clinic: Clinic, bot: Bot, routes: Sequence[BaseRoute] = ()) -> Starlette:
+    """`routes` come first: the webhooks of the channels that are on, or the demo's pages."""
+
+    async def alive(request: Request) -> Response:
+        return PlainTextResponse("ok")
+
+    async def ready(request: Request) -> Response:
+        await clinic.store.meta.is_held()
+        return (
+            PlainTextResponse("ok")
+            if bot.is_ticking
+            else PlainTextResponse("The scheduler is not ticking.", 503)
+        )
+
+    async def channel_is_off(request: Request) -> Response:
+        return PlainTextResponse("This channel is not set up.", 403)
+
+    async def store_is_down(request: Request, error: Exception) -> Response:
+        bot.note_outage()
+        return PlainTextResponse("The store is not answering. Try again shortly.", 503, {"Retry-After": "5"})
+
+    return Starlette(
+        routes=[
+            *routes,
+            *(Route(path, channel_is_off, methods=["POST"]) for path in WEBHOOK_PATHS),
+            Route("/healthz", alive),
+            Route("/readyz", ready),
+            *metrics_routes(clinic, bot),
+            *api_routes(clinic),
+            *console_routes(clinic),
+        ],
+        exception_handlers={StoreUnavailable: store_is_down},
+    )

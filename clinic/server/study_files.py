@@ -1,0 +1,49 @@
+"""Takes up edits to the study files while serving."""
+
+import asyncio
+from pathlib import Path
+
+import structlog
+
+from clinic.wiring import Clinic
+from flows.loading import files_of, load_protocol
+from instruments.errors import InputError
+
+_log = structlog.get_logger(__name__)
+
+
+class StudyFile:
+    def __init__(self, clinic: Clinic, path: Path, study: str) -> None:
+        self._clinic = clinic
+        self._path = path
+        self._study = study
+        self._files = files_of(clinic.protocol(study).study, path)
+        self._loaded = self._seen = self._stamps()
+
+    def _stamps(self) -> list[tuple[int, int] | None]:
+        stats = (path.stat() if path.exists() else None for path in self._files)
+        return [(stat.st_mtime_ns, stat.st_size) if stat else None for stat in stats]
+
+    async def reload_if_changed(self) -> None:
+        stamps, earlier = self._stamps(), self._seen
+        self._seen = stamps
+        # A half-saved file can be a sound study with visits missing, so it must first stand still.
+        if stamps == self._loaded or stamps != earlier:
+            return
+        try:
+            protocol = await asyncio.to_thread(load_protocol, self._path)
+            if protocol.study.id != self._study:
+                raise InputError(
+                    f"{self._path}: id has changed, which makes it another study. Restart to serve that."
+                )
+        except InputError as error:
+            _log.error(
+                "study_edit_refused", study=self._study, cause=str(error), serving="the version before"
+            )
+            self._loaded = stamps
+            return
+        await self._clinic.turns.protocols.publish(protocol)
+        if (files := files_of(protocol.study, self._path)) != self._files:
+            self._files, stamps = files, []
+        self._loaded = stamps
+        _log.info("study_reloaded", study=self._study)

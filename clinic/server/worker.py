@@ -1,0 +1,123 @@
+"""One worker process: its channels, its bot and its routes, from start-up to drained shutdown."""
+
+import json
+import multiprocessing
+import os
+import signal
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+
+import structlog
+from starlette.applications import Starlette
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from bot.channels.base import Channel, SendError
+from bot.channels.telegram import TelegramChannel, telegram_routes
+from bot.channels.twilio import TwilioChannel, twilio_routes
+from bot.logs import configure_logging
+from bot.notifier import Notifier, NotifierConfig
+from bot.runtime import Bot, Job
+from clinic.server.app import create_app
+from clinic.server.study_files import StudyFile
+from clinic.server.upkeep import upkeep_jobs
+from clinic.settings import Settings, load_settings
+from clinic.wiring import Clinic, open_clinic
+from flows.transport import ChannelName
+
+# How `serve` tells the workers that it spawns which study files to load.
+STUDIES_VARIABLE = "_CHECKBACK_STUDY_FILES"
+
+_log = structlog.get_logger(__name__)
+
+
+@asynccontextmanager
+async def serving(clinic: Clinic, studies: list[Path]) -> AsyncIterator[Starlette]:
+    settings = clinic.settings
+    async with AsyncExitStack() as stack:
+        channels: dict[ChannelName, Channel] = {}
+        twilio, telegram_config = settings.twilio(), settings.telegram()
+        if twilio:
+            channels["sms"] = TwilioChannel(twilio)
+        telegram = TelegramChannel(telegram_config) if telegram_config else None
+        if telegram:
+            channels["telegram"] = telegram
+        for channel in channels.values():
+            stack.push_async_callback(channel.close)
+        is_polled = telegram is not None and not telegram.config.webhook_secret
+        rates: dict[ChannelName, float] = {"sms": settings.sms_rate, "telegram": settings.telegram_rate}
+        bot = Bot(clinic.turns, channels, rates, poll=telegram.poll if telegram and is_polled else None)
+        routes: list[BaseRoute] = []
+        jobs = _jobs(clinic, studies)
+        if twilio:
+            routes += twilio_routes(twilio, bot.reception.receive, bot.reception.receive_report, clinic.clock)
+        if telegram and not is_polled:
+            routes += telegram_routes(telegram, bot.reception.receive, clinic.clock)
+            jobs.append((_WebhookRegistration(telegram, bot).ensure, 5))
+        app = create_app(clinic, bot, routes)
+        async with bot.running(jobs):
+            yield app
+
+
+def _jobs(clinic: Clinic, studies: list[Path]) -> list[Job]:
+    settings = clinic.settings
+    config = NotifierConfig(
+        settings.smtp_url, settings.smtp_from, settings.alert_webhook_secret, settings.public_url
+    )
+    files = [StudyFile(clinic, path, study) for path, study in zip(studies, clinic.protocols, strict=False)]
+    return [
+        (Notifier(clinic.turns, config).run_due, 1),
+        (_follow_supervisor, 0.5),
+        *((file.reload_if_changed, 0.5) for file in files),
+        *upkeep_jobs(clinic),
+    ]
+
+
+async def _follow_supervisor() -> None:
+    """A worker whose supervisor was killed would keep the port from the next `serve`."""
+    if (parent := multiprocessing.parent_process()) and not parent.is_alive():
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
+class _WebhookRegistration:
+    def __init__(self, telegram: TelegramChannel, bot: Bot) -> None:
+        self._telegram = telegram
+        self._bot = bot
+        self._is_done = False
+
+    async def ensure(self) -> None:
+        # A restored copy must not take the webhook from the original.
+        if self._is_done or self._bot.sender.held:
+            return
+        try:
+            await self._telegram.register_webhook()
+            self._is_done = True
+        except SendError as error:
+            _log.error("telegram_webhook_not_registered", failure=error.failure, code=error.code)
+
+
+class Worker:
+    """The ASGI application. Its routes exist only between start-up and shutdown, as they need the store."""
+
+    def __init__(self, studies: list[Path], settings: Settings) -> None:
+        self._studies = studies
+        self._settings = settings
+        self._app: ASGIApp = Starlette(lifespan=self._lifespan)
+
+    @asynccontextmanager
+    async def _lifespan(self, _: Starlette) -> AsyncIterator[None]:
+        async with (
+            open_clinic(self._studies, self._settings) as clinic,
+            serving(clinic, self._studies) as self._app,
+        ):
+            yield
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._app(scope, receive, send)
+
+
+def create_worker() -> Worker:
+    settings = load_settings()
+    configure_logging(settings.log_format)
+    return Worker([Path(path) for path in json.loads(os.environ[STUDIES_VARIABLE])], settings)

@@ -1,0 +1,81 @@
+"""What a hash chain alone would miss: stored answers that differ from the trail, and content struck out."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from flows import events
+from flows.events import EVENT_TYPES, AnswerValue
+from flows.state import Participant, Response, ScoreValues
+from instruments.definition import Instrument
+
+if TYPE_CHECKING:
+    from storage.chain import Line
+
+
+def struck_out(lines: list["Line"]) -> Iterator[str]:
+    """Erased content still hashes, so it must be followed by an erasure that accounts for it."""
+    erased: set[str] = set()
+    for line in reversed(lines):
+        if isinstance(line.event, events.Erased):
+            erased |= {"identity", "text", *(["answers"] if line.event.answers else [])}
+        elif line.event is None and getattr(EVENT_TYPES.get(line.name), "sensitivity", None) not in erased:
+            yield f"entry {line.entry} has lost its content, and no erasure accounts for that"
+
+
+class _Replayed:
+    """A response as its events leave it. Each value has the number of the entry that set it."""
+
+    def __init__(self, started: events.ResponseStarted, entry: int) -> None:
+        self.started, self.entry = started, entry
+        self.answers: dict[str, tuple[AnswerValue, int]] = {}
+        self.scores: tuple[ScoreValues, int] = ({}, entry)
+
+
+def departures(
+    participant: Participant, lines: list["Line"], definitions: Mapping[str, Instrument]
+) -> Iterator[str]:
+    """Where the stored responses are not those that the trail leads to."""
+    replayed = _replay(lines)
+    for key in sorted(participant.responses.keys() - replayed.keys()):
+        yield f"the response {key} is stored, but no entry accounts for it"
+    for key, expected in replayed.items():
+        if key in participant.responses:
+            yield from _compare(participant.responses[key], expected, definitions)
+        else:
+            yield f"entry {expected.entry} starts the response {key}, which is no longer stored"
+
+
+def _replay(lines: list["Line"]) -> dict[str, _Replayed]:
+    replayed: dict[str, _Replayed] = {}
+    for line in lines:
+        match line.event:
+            case events.ResponseStarted() as started:
+                replayed[started.response] = _Replayed(started, line.entry)
+            case events.Answered(response, item, _, new) if response in replayed:
+                replayed[response].answers[item] = new, line.entry
+            case events.Scored(response, _, scores) if response in replayed:
+                replayed[response].scores = scores, line.entry
+            case events.Erased(True):
+                replayed.clear()
+    return replayed
+
+
+def _compare(response: Response, expected: _Replayed, definitions: Mapping[str, Instrument]) -> Iterator[str]:
+    key, started = response.key, expected.started
+    definition = definitions.get(started.definition)
+    if definition is None or response.definition != started.definition:
+        yield f"the instrument of {key} is not the one that entry {expected.entry} pinned"
+        return
+    for item in sorted(response.answers.keys() - expected.answers.keys()):
+        yield f"{key} {item} has a stored answer that no entry accounts for"
+    for item, (value, entry) in expected.answers.items():
+        if isinstance(value, int):
+            wanted: tuple[object, ...] = (value, definition.item(item).points_for(value), None)
+        else:
+            wanted = (None, None, value)
+        answer = response.answers.get(item)
+        if answer is None or (answer.option, answer.points, answer.missing) != wanted:
+            yield f"the stored answer to {key} {item} is not the one in entry {entry}"
+    scores, entry = expected.scores
+    if response.scores != scores or (response.status == "completed") != bool(scores):
+        yield f"the stored scores or status of {key} are not those of entry {entry}"

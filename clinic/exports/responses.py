@@ -1,0 +1,40 @@
+"""Exports a study's responses."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from clinic.exports.formats import FORMATS
+from clinic.exports.source import Source, read_source
+from instruments.errors import InputError
+
+if TYPE_CHECKING:
+    from clinic.wiring import Clinic
+
+
+async def export(
+    clinic: "Clinic", study_id: str, format: str, *, identity: bool, actor: str, instrument: str | None = None
+) -> AsyncIterator[bytes]:
+    """Raises InputError, if at all, before the first chunk. There is always a first chunk."""
+    if format not in FORMATS:
+        raise InputError(f'There is no format "{format}". Choose from {", ".join(FORMATS)}.')
+    source = await begin(clinic, study_id, format, identity=identity, actor=actor, instrument=instrument)
+    pieces = chunks(source, format)
+    while (piece := await asyncio.to_thread(next, pieces, None)) is not None:
+        yield piece
+
+
+async def begin(
+    clinic: "Clinic", study_id: str, format: str, *, identity: bool, actor: str, instrument: str | None
+) -> Source:
+    """Reads what is to be exported, and notes the export in the journal."""
+    source = await read_source(clinic, study_id, identity=identity, instrument=instrument)
+    what = f"{source.count} responses{f' to {instrument}' if instrument else ''} as {format}"
+    await clinic.note(actor, "exported", f"{study_id} {what}, {'with' if identity else 'without'} identity")
+    return source
+
+
+def chunks(source: Source, format: str) -> Iterator[bytes]:
+    """Blocks, and so belongs in a thread wherever patients are being served."""
+    yield from import_module(f"clinic.exports.writers.{format}").write(source)

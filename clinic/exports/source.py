@@ -1,0 +1,143 @@
+"""What an export is made from, read from the store once so that its columns and its rows agree."""
+
+import asyncio
+import tempfile
+import weakref
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from flows.protocol import Pinned, Protocol
+from flows.state import Record, Response
+from instruments.definition import Instrument
+from instruments.errors import InputError
+from instruments.wording import Wording
+
+if TYPE_CHECKING:
+    from clinic.wiring import Clinic
+
+_IN_MEMORY = 4_000_000
+
+
+class Person(msgspec.Struct):
+    """A participant who has responses. `identity` and `private` are empty unless identity was asked for."""
+
+    id: str
+    group: str | None
+    fields: dict[str, str]
+    responses: list[Response]
+    identity: dict[str, str] = {}  # name, and phone or telegram_chat
+    private: dict[str, str] = {}  # fields that are not study data
+
+
+class Source:
+    def __init__(self, protocol: Protocol, at: datetime, *, identity: bool, instrument: str | None) -> None:
+        self.study, self.at, self.has_identity = protocol.study, at, identity
+        self.count = 0
+        self.is_ascii = True
+        self.fields: set[str] = set()
+        self.private_fields: set[str] = set()
+        self.visits: set[str] = set()
+        self.pins: dict[str, Pinned] = {}
+        # The digests of each definition that was answered, and of the wordings that it was answered in.
+        self.asked: dict[str, dict[str, None]] = {}
+        # By instrument id: each definition with its wordings, today's first.
+        self.versions: dict[str, list[tuple[Instrument, list[Wording]]]] = {}
+        self.cautions: list[str] = []
+        self._protocol, self._only = protocol, instrument
+        # Private and nameless on disk. It lives as long as this object, which a cancelled thread may still hold.
+        self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._spool.close)
+
+    def people(self) -> Iterator[Person]:
+        """In order of id. One pass at a time."""
+        self._spool.seek(0)
+        return map(msgspec.json.Decoder(Person).decode, self._spool)
+
+    def responses(self) -> Iterator[tuple[Person, Response]]:
+        return ((person, response) for person in self.people() for response in person.responses)
+
+    def add(self, records: list[Record]) -> None:
+        for record in records:
+            person = self._person(record)
+            if not person.responses:
+                continue
+            self.count += len(person.responses)
+            self.fields.update(person.fields)
+            self.private_fields.update(person.private)
+            for response in person.responses:
+                self.visits.add(response.visit)
+                used = self.asked.setdefault(response.definition, {})
+                used.update(dict.fromkeys(wordings_used(response).values()))
+            line = msgspec.json.encode(person)
+            self.is_ascii &= line.isascii()
+            self._spool.write(line + b"\n")
+
+    def settle(self, answered: list[tuple[Instrument, list[Wording]]]) -> None:
+        """Today's files describe only an instrument that nobody has answered yet."""
+        today = self._protocol.instruments
+        for name in dict.fromkeys([*today, *sorted(each.id for each, _ in answered)]):
+            if self._only in (None, name):
+                own = [pair for pair in answered if pair[0].id == name]
+                own.sort(key=lambda pair: (pair[0] != today.get(name), pair[0].digest))
+                self.versions[name] = own or [(today[name], list(self._protocol.wordings[name].values()))]
+        for name, versions in self.versions.items():
+            for _, wordings in versions:
+                wordings.sort(key=self._prominence)
+            if len(versions) > 1:
+                self.cautions.append(
+                    f"{name} was answered in {len(versions)} versions: see instrument_version before pooling them."
+                )
+            languages = Counter({each.digest: each.language for _, own in versions for each in own}.values())
+            self.cautions += [
+                f"{name} was answered in {count} wordings in {language}: see wording_version."
+                for language, count in languages.items()
+                if count > 1
+            ]
+
+    def _prominence(self, wording: Wording) -> tuple[bool, bool, str, str]:
+        is_old = wording.digest not in self._protocol.pins
+        return wording.language != self.study.language, is_old, wording.language, wording.digest
+
+    def _person(self, record: Record) -> Person:
+        participant = record.participant
+        responses = [each for each in participant.responses.values() if self._only in (None, each.instrument)]
+        person = Person(participant.id, participant.group, {}, responses)
+        for name, value in record.fields.items():
+            if self.study.is_study_data(name, value):
+                person.fields[name] = value
+            elif self.has_identity:
+                person.private[name] = value
+        if self.has_identity:
+            kind = "phone" if participant.channel == "sms" else "telegram_chat"
+            given = {"name": record.identity.name, kind: record.identity.address}
+            person.identity = {name: value for name, value in given.items() if value}
+        return person
+
+
+def wordings_used(response: Response) -> dict[str, str]:
+    """Digests by language: the response's own first, then any other that an answer was given in."""
+    languages = [response.language, *(answer.language for answer in response.answers.values())]
+    return {language: response.wordings[language] for language in languages}
+
+
+async def read_source(clinic: "Clinic", study_id: str, *, identity: bool, instrument: str | None) -> Source:
+    protocol, store = clinic.protocol(study_id), clinic.store
+    source = Source(protocol, clinic.clock(), identity=identity, instrument=instrument)
+    async for refs in store.lists.scan(study_id):
+        await asyncio.to_thread(source.add, [snapshot.record for snapshot in await store.load_many(refs)])
+    if instrument is not None and not source.count and instrument not in protocol.instruments:
+        raise InputError(
+            f'The study does not ask "{instrument}". Choose from {", ".join(protocol.instruments)}.'
+        )
+    answered = []
+    for digest, used in source.asked.items():
+        definition = await store.pins.instrument(digest)
+        wordings = {each: await store.pins.wording(each) for each in used}
+        source.pins |= {digest: definition, **wordings}
+        answered.append((definition, list(wordings.values())))
+    source.settle(answered)
+    return source

@@ -1,0 +1,117 @@
+"""The table of one row a response, which the CSV, the workbook and their codebook share."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import count
+
+from clinic.exports.names import Names
+from clinic.exports.source import Person, Source, wordings_used
+from flows.state import Response
+
+Cell = str | int | float | bool | datetime | None
+
+LEADING = {
+    "participant": "The participant's id in the study",
+    "group": "The participant's group",
+    "visit": "The visit",
+    "instrument": "The instrument",
+    "language": "The language in which the response ended",
+    "mode": "How it was answered",
+    "validated_wording": "Whether every answer was given in a validated wording",
+    "wording_version": "Digest of the wording; several, joined by +, if the language changed",
+    "instrument_version": "Digest of the items and scoring rules",
+    "status": "How far the response got",
+    "started_at": "When the first item was asked, in UTC",
+    "completed_at": "When the response was completed, in UTC",
+}
+IDENTITY = {"name": "Name", "phone": "Phone number", "telegram_chat": "Telegram chat id"}
+SCORE_NOTE = "Why a completed response has no total"
+_NUMBERED = re.compile(r"q[1-9][0-9]{0,2}")
+# A field with such a name would be taken for an item or the visit when the table is read back.
+_MISLEADING = re.compile(r"(q|item|question)_?[0-9]+(_.*)?|time_?point")
+
+
+def leading_cells(person: Person, response: Response) -> list[Cell]:
+    return [
+        person.id,
+        person.group,
+        response.visit,
+        response.instrument,
+        response.language,
+        response.mode,
+        response.validated_wording,
+        "+".join(wordings_used(response).values()),
+        response.definition,
+        response.status,
+        response.started_at,
+        response.completed_at,
+    ]
+
+
+def field_names(source: Source) -> list[str]:
+    return sorted(source.fields) + sorted(source.private_fields - source.fields)
+
+
+class Table:
+    """Instruments share the item and score columns. Each mapping here leads to a column's name."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.items = {name: _item_columns(source, name) for name in source.versions}
+        numbered = sorted(
+            {column for own in self.items.values() for column in own.values()}, key=lambda q: int(q[1:])
+        )
+        gaps = [f"{column}_missing" for column in numbered]
+        self.identity = list(IDENTITY) if source.has_identity else []
+        names = Names([*LEADING, *numbered, *gaps, "score_note", *IDENTITY])
+        definitions = [each for versions in source.versions.values() for each, _ in versions]
+        scores = dict.fromkeys(["total", *(rule.id for each in definitions for rule in each.scores)])
+        self.scores = {score: names.take(_unmistakable(score, "score_"), "score_") for score in scores}
+        for own in self.items.values():
+            for item in own:
+                names.take(item)
+        self.fields = {
+            name: names.take(_unmistakable(name, "field_"), "field_") for name in field_names(source)
+        }
+        self.headers = [
+            *LEADING,
+            *numbered,
+            *gaps,
+            *self.scores.values(),
+            "score_note",
+            *self.fields.values(),
+            *self.identity,
+        ]
+        self._width = len(numbered)
+        self._places = {
+            name: {item: numbered.index(column) for item, column in own.items()}
+            for name, own in self.items.items()
+        }
+
+    def rows(self) -> Iterator[list[Cell]]:
+        for person in self.source.people():
+            fields = person.private | person.fields
+            own = [*map(fields.get, self.fields), *map(person.identity.get, self.identity)]
+            for response in person.responses:
+                answers: list[Cell] = [None] * (2 * self._width)
+                places = self._places[response.instrument]
+                for item, answer in response.answers.items():
+                    answers[places[item]] = answer.points
+                    answers[places[item] + self._width] = answer.missing
+                scores = map(response.scores.get, self.scores)
+                yield [*leading_cells(person, response), *answers, *scores, response.score_note, *own]
+
+
+def _unmistakable(name: str, prefix: str) -> str:
+    return prefix + name if _MISLEADING.fullmatch(name) else name
+
+
+def _item_columns(source: Source, instrument: str) -> dict[str, str]:
+    """An item keeps one column over all versions: its id if that is q1 or the like, else its position."""
+    items = dict.fromkeys(item.id for each, _ in source.versions[instrument] for item in each.items)
+    columns = {item: item for item in items if _NUMBERED.fullmatch(item)}
+    for position, item in enumerate(items, 1):
+        if item not in columns:
+            columns[item] = next(f"q{n}" for n in count(position) if f"q{n}" not in columns.values())
+    return columns

@@ -1,0 +1,143 @@
+"""Reads a study's audit trails, and verifies them as it goes."""
+
+import asyncio
+import hashlib
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from clinic.exports.audit_checks import departures, struck_out
+from clinic.tables.values import quoted
+from flows.events import StaffActed
+from instruments.definition import Instrument
+from instruments.errors import InputError
+from storage import indexes, keys
+from storage.audit import Trail
+from storage.keys import Ref
+from storage.records import Snapshot
+
+if TYPE_CHECKING:
+    from clinic.wiring import Clinic
+
+JOURNAL = "staff journal"
+_AT_ONCE = 25
+_ATTEMPTS = 20
+
+
+class Verification:
+    """Its findings are whole once `trails` has been read to the end."""
+
+    def __init__(self, clinic: "Clinic", study_id: str, participant: str | None = None) -> None:
+        self._clinic, self._store = clinic, clinic.store
+        self._study, self._only = clinic.protocol(study_id).study.id, participant
+        self.subject = self._study if participant is None else str(Ref(self._study, participant))
+        self._definitions: dict[str, Instrument] = {}
+        self._heads = hashlib.sha256()
+        self.participants = self.entries = self.journal_entries = 0
+        self.journal_head = ""
+        # The participant's id, or None for the journal and the study as a whole; and what is wrong.
+        self.faults: list[tuple[str | None, str]] = []
+
+    @property
+    def fingerprint(self) -> str:
+        """Of every participant's id and last link. The journal is left out, since each look adds to it."""
+        return self._heads.hexdigest()
+
+    async def require_participant(self) -> None:
+        if self._only is not None:
+            ref = Ref(self._study, self._only)
+            if not await self._store.database.call("EXISTS", *keys.participant_keys(ref)[:3]):
+                raise InputError(f"{self._study} has no participant {quoted(ref.id)}. Check the id.")
+
+    async def run(self) -> "Verification":
+        """For when the trails themselves are not wanted."""
+        await self.require_participant()
+        async for _ in self.trails():
+            pass
+        return self
+
+    async def trails(self) -> AsyncIterator[list[tuple[str | None, Trail]]]:
+        """A few participants at a time, in order of id, and then the journal under the id None."""
+        if self._only is not None:
+            yield await self._batch([Ref(self._study, self._only)])
+        else:
+            # Nobody is ever deleted, so a count taken first can only be too low.
+            counted = await self._counted()
+            async for refs in self._store.lists.scan(self._study):
+                for first in range(0, len(refs), _AT_ONCE):
+                    yield await self._batch(refs[first : first + _AT_ONCE])
+            if not counted <= self.participants <= await self._counted():
+                await self._report_count(counted)
+        yield [(None, await self._journal())]
+
+    async def _batch(self, refs: list[Ref]) -> list[tuple[str | None, Trail]]:
+        trails: list[tuple[str | None, Trail]] = []
+        for ref, (trail, faults) in zip(refs, await asyncio.gather(*map(self._verify, refs)), strict=True):
+            self.participants += 1
+            self.entries += trail.lines[-1].entry if trail.lines else 0
+            self.faults += [(ref.id, fault) for fault in faults]
+            self._heads.update(f"{ref} {trail.head}\n".encode())
+            trails.append((ref.id, trail))
+        return trails
+
+    async def _verify(self, ref: Ref) -> tuple[Trail, list[str]]:
+        for _ in range(_ATTEMPTS):
+            try:
+                trail, snapshot = await asyncio.gather(
+                    self._store.audit.trail(ref), self._store.records.load(ref)
+                )
+            except (msgspec.DecodeError, LookupError):
+                return Trail([], "", None), ["the participant's record cannot be read"]
+            if trail.broken:
+                return trail, [trail.broken]
+            # Otherwise a turn came between the two reads.
+            if snapshot and snapshot.head == trail.head:
+                return trail, await self._beyond_the_chain(snapshot, trail)
+        return trail, ["the record changed each time that it was read; verify again"]
+
+    async def _beyond_the_chain(self, snapshot: Snapshot, trail: Trail) -> list[str]:
+        participant, pins = snapshot.participant, self._store.pins
+        for digest in {each.definition for each in participant.responses.values()} - self._definitions.keys():
+            # One that is lost or altered stays unknown, which `departures` reports.
+            with suppress(LookupError, ValueError):
+                if (definition := await pins.instrument(digest)).digest == digest:
+                    self._definitions[digest] = definition
+        return [*struck_out(trail.lines), *departures(participant, trail.lines, self._definitions)]
+
+    async def _counted(self) -> int:
+        tallies = await self._store.lists.tallies(self._study)
+        return sum(count for name, count in tallies.items() if name.startswith(indexes.with_status("")))
+
+    async def _report_count(self, counted: int) -> None:
+        lists = self._store.lists
+        fault = f"the store has counted {counted:,} participants, but lists {self.participants:,}"
+        self.faults.append((None, fault))
+        listed = {ref async for refs in lists.scan(self._study) for ref in refs}
+        for name in await lists.tallies(self._study):
+            if name.startswith(indexes.with_status("")):
+                async for refs in lists.scan(self._study, name):
+                    self.faults += [
+                        (ref.id, "missing from the study's list") for ref in refs if ref not in listed
+                    ]
+
+    async def _journal(self) -> Trail:
+        journal = await self._store.audit.journal()
+        self.journal_entries = journal.lines[-1].entry if journal.lines else 0
+        self.journal_head = journal.head
+        faults = [journal.broken] if journal.broken else struck_out(journal.lines)
+        self.faults += [(None, f"{JOURNAL}: {fault}") for fault in faults]
+        others = {*await self._store.studies.ids(), *self._clinic.protocols} - {self._study}
+        lines = [
+            line
+            for line in journal.lines
+            if not isinstance(line.event, StaffActed) or self._concerns(line.event.subject, others)
+        ]
+        return replace(journal, lines=lines)
+
+    def _concerns(self, subject: str, other_studies: set[str]) -> bool:
+        if self._only is not None:
+            return f"{subject} ".startswith(f"{self.subject} ")
+        return subject.partition(" ")[0].partition(":")[0] not in other_studies

@@ -1,0 +1,21 @@
+"""Responses as a JSON list."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from clinic.exports.encoding import json_list
+from clinic.exports.entries import entry
+from clinic.exports.source import Source
+from clinic.exports.table import IDENTITY
+
+
+def write(source: Source) -> Iterator[bytes]:
+    return json_list(_entries(source))
+
+
+def _entries(source: Source) -> Iterator[dict[str, Any]]:
+    for person, response in source.responses():
+        found = entry(person.id, person.group, response, source.pins) | {"fields": person.fields}
+        if source.has_identity:
+            found["identity"] = dict.fromkeys(IDENTITY) | person.identity | {"fields": person.private}
+        yield found

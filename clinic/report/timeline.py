@@ -17,7 +17,7 @@ LONGEST_RETEST_DAYS = 28
 _FIRST = re.compile(
     r"test|base(line)?|bl|basale|pre(_?(test|op|treatment))?|before|first|initial|enroll?ment"
 )
-_LATER = re.compile(r"re_?test|post(_?(test|op|treatment))?|after|second|follow_?up|final")
+_LATER = re.compile(r"post(_?(test|op|treatment))?|after|second|follow_?up|final")
 _DAYS = {"h": 1 / 24, "d": 1, "w": 7, "m": 30.4, "y": 365}
 _UNIT = r"(h|hours?|d|days?|w|wks?|weeks?|mo|months?|y|yrs?|years?)"
 _DURATION = re.compile(rf"(?:^|_)(?:{_UNIT}_?(\d{{1,4}})|(\d{{1,4}})_?{_UNIT})$")
@@ -105,6 +105,8 @@ def _find(name: str, timepoints: Sequence[str]) -> str:
 def _rank_of_name(name: str) -> tuple[int, float, list[tuple[int, str]]]:
     if (days := _days_in_name(name)) is not None:
         return 0, days, []
+    if header_key(name) in ("retest", "re_test"):
+        return 0, 0.01, []
     if re.search(r"\d", name):
         return 1, 0, natural_key(name)
     return 3 if _LATER.fullmatch(header_key(name)) else 2, 0, []

@@ -1,7 +1,10 @@
 """`checkback report`: an instrument's measurement properties, from the store or a table."""
 
+import gc
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -58,24 +61,45 @@ def report(
     if output:
         _check_output(output, source or study or DEFAULT_STUDY)
 
-    from clinic.report.build import build_report, to_html, to_json
+    with _without_garbage_collection():
+        from clinic.report.build import build_report, to_html, to_json
 
-    if source is None:
-        import asyncio
+        if source is None:
+            import asyncio
 
-        dataset = asyncio.run(_from_store(study or DEFAULT_STUDY))
-    else:
-        from clinic.report.sources.file import dataset_from_file
+            dataset = asyncio.run(_from_store(study or DEFAULT_STUDY))
+        else:
+            from clinic.report.sources.file import dataset_from_file
 
-        dataset, instrument, warnings = dataset_from_file(
-            source, study, instrument, limits, _names(items), encoding=encoding, sheet=sheet, order=date_order
+            dataset, instrument, warnings = dataset_from_file(
+                source,
+                study,
+                instrument,
+                limits,
+                _names(items),
+                encoding=encoding,
+                sheet=sheet,
+                order=date_order,
+            )
+            _tell("warning", warnings)
+        result = build_report(dataset, instrument, timepoints)
+        _tell("warning", result.figures["cautions"])
+        _tell("note", result.figures["notes"])
+        as_json = (
+            output_format == "json" if output_format else bool(output and output.suffix.lower() == ".json")
         )
-        _tell("warning", warnings)
-    result = build_report(dataset, instrument, timepoints)
-    _tell("warning", result.figures["cautions"])
-    _tell("note", result.figures["notes"])
-    as_json = output_format == "json" if output_format else bool(output and output.suffix.lower() == ".json")
-    _write(to_json(result) if as_json else to_html(result), output)
+        _write(to_json(result) if as_json else to_html(result), output)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Nearly all that a report allocates lives to the end, so searching it for cycles only takes time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 async def _from_store(study: Path) -> "Dataset":

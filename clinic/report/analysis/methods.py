@@ -22,6 +22,13 @@ def methods(study: Study, figures: Figures) -> dict[str, str]:
     scoring = f"The raw sum adds the points of all items, in responses with none missing (n = {whole})."
     if scale.instrument:
         scoring += f" {_scoring(scale.instrument)} (n = {scored})."
+    subscales = {
+        name: it["subscale_of"] for name, it in figures["instrument"]["scores"].items() if it["subscale_of"]
+    }
+    if subscales:
+        scoring += (
+            f" Subscales: {'; '.join(f'{name} ({_listed(items)})' for name, items in subscales.items())}."
+        )
     paragraphs = {
         "Scores": f"Only completed responses were analysed. {scoring} The interval of a mean is mean ± "
         "t(0.975; n − 1) × SD/√n. Quartiles average the two nearest values at a step (quantile type 2). "
@@ -62,6 +69,10 @@ def methods(study: Study, figures: Figures) -> dict[str, str]:
     crossed = figures["between_languages"] or figures["modes"]["within_people"]
     unused += [] if crossed else ["Languages and modes"]
     return {name: text for name, text in paragraphs.items() if name not in unused}
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items)
 
 
 def _scoring(instrument: Instrument) -> str:

@@ -144,7 +144,11 @@ def _dots(axes: Axes, x: Array, y: Array) -> None:
         places, crowds = np.unique(((x / grid).round() + 1j * (y / grid).round()) * grid, return_counts=True)
     smallest = 12 if len(places) < 300 else 4
     areas = smallest + (crowds - 1) * min(smallest, (120 if len(places) < 300 else 40) / crowds.max())
-    axes.scatter(places.real, places.imag, s=areas, color=_INK, alpha=0.65, linewidths=0)
+    widths = (np.sqrt(areas) * 2).round() / 2
+    # Dots of one size share a marker in the SVG, where scatter() would write out every circle.
+    for width in np.unique(widths):
+        alike = places[widths == width]
+        axes.plot(alike.real, alike.imag, "o", markersize=width, markeredgewidth=0, color=_INK, alpha=0.65)
 
 
 def _short(text: str, length: int) -> str:

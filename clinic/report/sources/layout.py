@@ -72,9 +72,15 @@ def lay_out(table: Table, roles: Mapping[str, int], choices: Choices) -> Layout:
 def _stacked(table: Table, roles: Mapping[str, int], free: list[int], choices: Choices) -> Layout:
     keys = {header_key(table.headers[at]): at for at in free}
     numbered = columns.numbered_items(table, free)
+    if choices.items:
+        raise InputError(
+            f"{table.name}: beside an instrument column, name the items q1, q2 and so on. Drop --items."
+        )
+    ids = {known.name.casefold(): key for key, known in choices.known.items()}
     rows = defaultdict(list)
     for row in table.rows:
-        rows[row.cells[roles["instrument"]].casefold()].append(row)
+        name = row.cells[roles["instrument"]].casefold()
+        rows[ids.get(name, name)].append(row)
     layout = Layout([], set(numbered), choices.instrument)
     # Our export puts the items, the reasons for gaps and the scores before score_note; fields follow it.
     before_note = {key: at for key, at in keys.items() if at < roles.get("score_note", 0)}

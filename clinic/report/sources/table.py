@@ -1,7 +1,9 @@
 """Responses from a table: one typed by hand, or our own CSV export."""
 
 import math
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePath
 
 from clinic.report.dataset import Dataset, Entry
@@ -45,6 +47,10 @@ def dataset_from_table(
     if faults := [fault for _, fault in sorted(set(reader.faults))]:
         more = [f"{table.name}: and {len(faults) - MOST_FAULTS:,} more faults."] * (len(faults) > MOST_FAULTS)
         raise InputError(*faults[:MOST_FAULTS], *more)
+    if "instrument_version" not in roles:
+        table.warnings += [
+            f"{table.name}: {text}" for text in _stray_timepoints(entries[layout.parts[0].scale.id])
+        ]
     notes = layout.notes + reader.notes
     if not choices.points and any(part.scale.instrument is None for part in layout.parts):
         notes.append("Without --points or a known instrument, no answer was checked against a range.")
@@ -152,7 +158,7 @@ class _Reader:
         if "instrument_version" in self.roles:
             return {text: text for text in texts}
         first = {"test": "test", "retest": "retest", "re-test": "retest"} | dict.fromkeys(BLANKS, "")
-        return {text: first.setdefault(" ".join(text.casefold().split()), text) for text in texts}
+        return {text: first.setdefault(_folded(text), text) for text in texts}
 
     def _times(self, role: str, order: DateOrder | None) -> dict[str, float]:
         seconds, causes = read_times(self._column(role, self.table.rows), order)
@@ -176,6 +182,19 @@ class _Reader:
 
     def _fault(self, row: Row, text: str) -> None:
         self.faults.append((row.number, f"{self.table.name}, row {row.number}{text}"))
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".,;:")
+
+
+def _stray_timepoints(entries: Iterable[Entry]) -> list[str]:
+    """A misspelt timepoint would otherwise drop someone from the pairs unnoticed."""
+    counts = Counter(entry.timepoint for entry in entries)
+    stray = [name for name, count in counts.items() if count == 1]
+    if not stray or max(counts.values()) < 10:
+        return []
+    return [f"Only one row has the timepoint {columns.listed(stray)}. Check its spelling."]
 
 
 def _recorded(part: Part, row: Row) -> dict[str, Value]:

@@ -49,3 +49,8 @@ def test_the_input_is_never_overwritten(run, tmp_path):
     (tmp_path / "answers.csv").rename("answers.txt")
     with pytest.raises(InputError, match="overwrite"):
         run("--from answers.txt -o answers.txt")
+
+
+def test_a_timepoint_that_one_row_has_is_pointed_out(run, tmp_path, table_of):
+    (tmp_path / "answers.csv").write_text(table_of().replace("P3,retest", "P3,retset"))
+    assert 'Only one row has the timepoint "retset"' in run("--from answers.csv --format json").stderr

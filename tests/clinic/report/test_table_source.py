@@ -54,7 +54,7 @@ def test_a_flood_of_faults_is_cut_short(report_of, table_of):
 
 def test_other_spellings_of_the_same_table_give_the_same_figures(json_of, table_of):
     clean = table_of()
-    _, *rows = clean.replace(",", ";").replace(";retest", "; Re-test").splitlines()
+    _, *rows = clean.replace(",", ";").replace(";retest", "; Ｒe-test.").splitlines()
     typed = "\n".join(["Neck study", "Patient ID;Visit;Q1;Q2;Q3", *reversed(rows), "Typed in March;;;;"])
     expected, figures = json_of(clean), json_of(typed)
     assert figures["test_retest"]["total"] == expected["test_retest"]["total"]

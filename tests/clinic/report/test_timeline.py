@@ -12,7 +12,7 @@ def on_days(**days):
 @pytest.mark.parametrize(
     "ordered",
     [
-        ["test", "retest"],
+        ["test", "retest", "month3"],
         ["Pre", "Post"],
         ["T2", "T10"],
         ["1", "2", "10"],

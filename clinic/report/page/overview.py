@@ -89,7 +89,9 @@ def _flow(figures: Figures) -> Table:
         rows += [[f"\u2003{reason}", b.count(n)] for reason, n in flow["exclusions"].items()]
         rows += [[name.title(), b.count(flow[name])] for name in ("invited", "declined", "consented")]
         if sum(flow["exclusions"].values()) > flow["excluded"]:
-            note = "A person can be excluded for more than one reason."
+            note = "A person can be excluded for more than one reason. "
+        if flow["started"] > flow["consented"]:
+            note += "Some who answered have no consent on record: entering a paper or phone form does not record it."
     rows += [["Started the instrument", b.count(flow["started"])]]
     rows += [["Completed it at least once", b.count(flow["completed"])]]
     if retest["timepoints"]:

@@ -119,3 +119,9 @@ async def test_a_real_store_is_read_even_for_an_instrument_that_left_the_study(p
     assert leaves(json.loads(to_json(report))) == approx(leaves(figures_of(PROTOCOL, participants, "cnfds")))
     assert "Copenhagen" in to_html(report)
     assert "Zzname" not in to_html(report)
+
+
+def test_answers_without_a_recorded_consent_are_explained(participants):
+    participants[0].consent = None
+    report = build_report(dataset_from_participants(PROTOCOL, participants[:2]))
+    assert "no consent on record" in to_html(report)

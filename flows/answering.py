@@ -26,7 +26,7 @@ def pick(turn: Turn, prompt: Prompt, option: int) -> None:
     echo = turn.text("saved", answer=label if len(label) <= compose.SHORT_LABEL else option)
     is_extra_option = not item.is_number and option > len(item.points)
     responses.record(turn, response, item, "not_applicable" if is_extra_option else option)
-    _move_on(turn, prompt, response, echo)
+    _move_on(turn, prompt, response, echo, turn.text("saved", answer=option))
 
 
 def skip(turn: Turn, prompt: Prompt, response: Response) -> None:
@@ -42,19 +42,19 @@ def _decide_consent(turn: Turn, prompt: Prompt, agreed: bool) -> None:
         participant.consent = Consent(at=turn.now, how="chat", version=prompt.version)
         turn.log(Consented("chat", prompt.version))
         if not timeline.carry_on(turn):
-            outbox.say(turn, turn.text("consented"))
+            outbox.say(turn, turn.text("waiting"))
     else:
         participant.ended = "declined"
         turn.log(Declined(prompt.version))
         outbox.say(turn, turn.text("declined"))
 
 
-def _move_on(turn: Turn, prompt: Prompt, response: Response, echo: str) -> None:
+def _move_on(turn: Turn, prompt: Prompt, response: Response, echo: str, brief_echo: str = "") -> None:
     participant = turn.participant
     participant.pace.replies = 0
     if prompt.index + 1 < len(turn.instrument(response).items):
         asking.point_at(turn, response, prompt.index + 1)
-        asking.ask(turn, echo)
+        asking.ask(turn, echo, brief=brief_echo)
         return
     responses.complete(turn, response, turn.now)
     if timeline.resume(turn, echo):

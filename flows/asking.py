@@ -54,8 +54,13 @@ def point_at_next_unanswered(turn: Turn, key: str, instrument: str) -> None:
     )
 
 
-def ask(turn: Turn, *notes: str, recap: bool = False, purpose: outbox.Purpose = "question") -> None:
-    """Sends the notes and the open question as one message. `recap` states the recall period again."""
+def ask(
+    turn: Turn, *notes: str, recap: bool = False, brief: str = "", purpose: outbox.Purpose = "question"
+) -> None:
+    """Sends the notes and the open question as one message.
+
+    `recap` states the recall period again. `brief` stands for the notes where that saves an SMS segment.
+    """
     participant, response = turn.participant, turn.response
     prompt = participant.prompt
     if prompt is None:
@@ -77,7 +82,10 @@ def ask(turn: Turn, *notes: str, recap: bool = False, purpose: outbox.Purpose = 
             lead.append(f"{turn.text('greeting', questions=questions)} {turn.text('instructions')}")
         if is_opening or recap:
             lead.append(turn.wording(response).intro)
-    outbox.say(turn, *lead, question=compose.question(turn, prompt, heading), purpose=purpose)
+    question = compose.question(turn, prompt, heading)
+    if brief and participant.channel == "sms":
+        lead = [compose.cheaper("\n".join(lead), brief, question.text, turn.study.sms_fold_accents)]
+    outbox.say(turn, *lead, question=question, purpose=purpose)
 
 
 def _has_answers(turn: Turn, key: str, visit: Visit) -> bool:

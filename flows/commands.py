@@ -39,7 +39,7 @@ def start(turn: Turn, welcome: str) -> None:
     if participant.prompt:
         asking.ask(turn, welcome, recap=True)
     elif not timeline.carry_on(turn, welcome):
-        outbox.say(turn, welcome, turn.text("idle"))
+        outbox.say(turn, welcome, turn.text("idle" if participant.finished else "waiting"))
 
 
 def _languages_on_offer(turn: Turn) -> tuple[str, ...]:

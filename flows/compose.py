@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from flows.reading import Choices, NumberRange
-from flows.sms import fold_accents, normalise_punctuation, sms_length
+from flows.sms import fold_accents, normalise_punctuation, segments, sms_length
 from flows.state import Participant, Prompt
 from flows.transport import MAX_CHARACTERS, Button, ChannelName
 from flows.turn import Turn
@@ -85,6 +85,11 @@ def _buttons(turn: Turn, prompt: Prompt, options: list[str]) -> tuple[Button, ..
 def for_sms(text: str, fold: bool) -> str:
     text = normalise_punctuation(text)
     return fold_accents(text) if fold else text
+
+
+@lru_cache(maxsize=4096)
+def cheaper(lead: str, brief: str, question: str, fold: bool) -> str:
+    return min(lead, brief, key=lambda text: segments(for_sms(f"{text}\n{question}", fold)))
 
 
 def fits(text: str, channel: ChannelName) -> bool:

@@ -1,8 +1,8 @@
 """Decides what a patient's message is, and answers it with at most one of ours."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
-from flows import alerts, answering, asking, commands, compose, outbox
+from flows import alerts, answering, asking, commands, compose, crossing, outbox
 from flows.events import Received
 from flows.inputs import Reply
 from flows.reading import (
@@ -17,7 +17,7 @@ from flows.reading import (
     read_reply,
     worth_keeping,
 )
-from flows.state import Participant, Prompt
+from flows.state import Prompt
 from flows.turn import Turn
 
 MAX_REPLIES_A_MINUTE = 120
@@ -25,17 +25,19 @@ MAX_STRIKES = 3
 MAX_ANSWERLESS_REPLIES = 30  # of ours in a row, whatever asks for them
 LONGEST_TEXT = 4096
 _DAY = timedelta(days=1)
-# Telegram keeps an update for a day, so an older stamp is not a real one.
-_OLDEST_STAMP = timedelta(days=2)
-_JUST_SENT = timedelta(seconds=1)
+_STAMP_PRECISION = timedelta(seconds=1)
 _CROSSED_IN_THE_POST = timedelta(seconds=5)
+
+
+# The reception asks this before it hands a reply over.
+may_be_early = crossing.may_be_early
 
 
 def hear(turn: Turn, reply: Reply) -> None:
     participant = turn.participant
     if participant.ended in ("erased", "excluded") or (_is_flood(turn) and not reply.switched):
         return
-    if reply.arrived_at < participant.enrolled_at - _JUST_SENT:
+    if reply.arrived_at < participant.enrolled_at - _STAMP_PRECISION:
         return  # found late in the provider's log, and meant for nobody here
     turn.replying = True
     text = reply.text[:LONGEST_TEXT]
@@ -51,31 +53,13 @@ def hear(turn: Turn, reply: Reply) -> None:
     _refresh_pace(turn)
     prompt = participant.prompt
     is_answer = isinstance(reading, Picked | Unclear) or reading == Command("skip")
-    if prompt and is_answer and _is_early(prompt, reply):
+    if prompt and is_answer and not crossing.answers(turn, prompt, reply, reading):
         turn.log(Received(shown, "before the question"))
         if prompt.stalled or (prompt.began_at and turn.now - prompt.began_at > _CROSSED_IN_THE_POST):
             _ask_after_crossing(turn, prompt)
         return
     turn.log(Received(shown, _describe(reading, reply)))
     _respond(turn, reply, reading, text)
-
-
-def may_be_early(participant: Participant, arrived_at: datetime) -> bool:
-    """Whether the reply came so close to a send still under way that only the send's outcome can tell."""
-    prompt = participant.prompt
-    if not (prompt and prompt.began_at and timedelta() <= arrived_at - prompt.began_at < _JUST_SENT):
-        return False
-    return any(message.sending and message.first_showing for message in participant.outbox)
-
-
-def _is_early(prompt: Prompt, reply: Reply) -> bool:
-    if reply.kind == "tap":
-        # A current button proves that the question was seen.
-        return reply.text.split(":")[1:2] != [str(prompt.serial)] and prompt.began_at is None
-    if prompt.began_at is None or reply.arrived_at < prompt.began_at:
-        return True
-    written, asked = reply.written_at, prompt.provider_at
-    return bool(written and asked and written < asked and reply.arrived_at - written < _OLDEST_STAMP)
 
 
 def _ask_after_crossing(turn: Turn, prompt: Prompt) -> None:

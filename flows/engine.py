@@ -93,6 +93,9 @@ def _handle(turn: Turn, happening: inputs.Input) -> None:
         case inputs.Reply():
             conversation.hear(turn, happening)
         case inputs.BeginSend():
+            # After an outage the sender can get here before the tick that would have expired this question.
+            if turn.participant.wake_at and turn.participant.wake_at <= turn.now:
+                timeline.advance(turn)
             sending.begin(turn)
         case inputs.SendSucceeded():
             sending.succeed(turn, happening)

@@ -21,7 +21,8 @@ class Slot:
 
     key: str
     rule: VisitRule
-    opens_at: datetime
+    due_at: datetime
+    opens_at: datetime  # the first moment from then that is inside send hours
     expires_at: datetime | None
     lapses_at: datetime | None  # if it has not been sent by then, it never is
 
@@ -58,10 +59,11 @@ def make_plan(study: Study, record: Record) -> Plan:
         start = anchor if isinstance(anchor, datetime) else study.send_hours.opening_on(anchor, zone)
         for repeat, key in enumerate(keys):
             offset = rule.after + (rule.every or _NO_TIME) * repeat if repeat else rule.after
-            opens_at = study.send_hours.next_open(offset.after(start, zone), zone)
+            due_at = offset.after(start, zone)
+            opens_at = study.send_hours.next_open(due_at, zone)
             expires_at = rule.window.after(opens_at, zone) if rule.window else None
-            plan.slots.append(Slot(key, rule, opens_at, expires_at, expires_at))
-    plan.slots.sort(key=attrgetter("opens_at"))
+            plan.slots.append(Slot(key, rule, due_at, opens_at, expires_at, expires_at))
+    plan.slots.sort(key=attrgetter("due_at"))
     _lapse_when_overtaken(plan.slots)
     return plan
 

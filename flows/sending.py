@@ -85,6 +85,8 @@ def succeed(turn: Turn, result: SendSucceeded) -> None:
     prompt = turn.participant.prompt
     if prompt and message.asks == prompt.serial and prompt.began_at:
         prompt.provider_id, prompt.stalled = result.provider_id, False
+        prompt.sent_at = prompt.sent_at or result.began_at
+        prompt.copies += 1
         if message.first_showing:
             # The lease was taken a commit earlier; a reply from between the two came before the question.
             prompt.began_at, prompt.provider_at = result.began_at, result.provider_at
@@ -105,10 +107,12 @@ def _fail(turn: Turn, message: Message, failure: Failure, code: str, wait: float
     turn.log(SendFailed(message.number, failure, code))
     message.sending, message.ready_at = False, turn.now + timedelta(seconds=wait)
     prompt = turn.participant.prompt
-    if failure == "unknown":
-        message.unknowns += 1
-    elif message.first_showing and prompt and message.asks == prompt.serial:
-        prompt.began_at = None
+    message.unknowns += failure == "unknown"
+    if prompt and message.asks == prompt.serial and prompt.sent_at is None:
+        if failure == "unknown":
+            prompt.doubts += 1
+        elif message.first_showing:
+            prompt.began_at = None
     may_retry = failure in ("throttled", "unauthorised", "unreachable", "unknown")
     if message.purpose == "farewell" and failure != "throttled":
         outbox.drop(turn, message, "one confirmation at most")
@@ -145,6 +149,10 @@ def note_delivery(turn: Turn, result: DeliveryResult) -> None:
         return
     turn.log(Undelivered(result.provider_id, result.failure, result.code))
     prompt = turn.participant.prompt
+    if prompt and prompt.provider_id == result.provider_id and (prompt.copies, prompt.doubts) == (1, 0):
+        # Its only copy never arrived, so whatever comes next is not an answer to it.
+        prompt.began_at = prompt.sent_at = prompt.provider_at = None
+        prompt.copies, prompt.stalled = 0, True
     if result.failure not in ("unreachable", "unknown", "throttled"):
         _blame(turn, result.failure, result.code)
     elif prompt and prompt.provider_id in (None, result.provider_id):

@@ -1,6 +1,7 @@
 """The study file."""
 
 import re
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -174,6 +175,14 @@ class Study(Data):
         if sum(len(rule.keys) for rule in self.visits) > MAX_OCCURRENCES:
             raise ValueError(f"visits: more than {MAX_OCCURRENCES} with repeats counted: split the study")
         for rule in self.schedule:
+            others = [other.id for other in self.schedule if other is not rule]
+            # Otherwise it would pass for a date field, and the visit would wait for ever.
+            near = get_close_matches(rule.anchor, [ENROLMENT, *others], 1, 0.8)
+            if near and rule.anchor in self.anchor_fields - set(self.fields) and rule.anchor not in near[0]:
+                raise ValueError(
+                    f'visit {rule.id}: from = "{rule.anchor}" looks like a misspelt "{near[0]}": '
+                    "mend it or, if it is a date field, list it under fields"
+                )
             if rule.after.roughly.total_seconds() < 0 and rule.anchor not in self.anchor_fields:
                 raise ValueError(
                     f"visit {rule.id}: only a visit counted from a date field can come before it"

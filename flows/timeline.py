@@ -89,7 +89,7 @@ def _next_start(turn: Turn, plan: Plan) -> Start | None:
     if participant.open_visit:
         return free_at, lambda note: resume(turn, note, recap=True)
     if upcoming := plan.upcoming(participant):
-        return max(upcoming[0].opens_at, free_at), lambda note: _open(turn, upcoming[0], note)
+        return max(upcoming[0].due_at, free_at), lambda note: _open(turn, upcoming[0], note)
     return None
 
 

@@ -105,6 +105,10 @@ def _settle_unsent(turn: Turn, plan: Plan) -> bool:
 
 
 def _alert_missed(turn: Turn, key: str, detail: str) -> None:
-    # Staff already know about these two, and there is nobody to chase.
-    if not (turn.participant.opted_out or turn.participant.paused):
+    participant = turn.participant
+    if participant.opted_out or participant.paused:
+        return  # staff know, and there is nobody to chase
+    if participant.consent:
         alerts.raise_alert(turn, "missed", detail, key)
+    elif not any(alert.kind == "missed" for alert in participant.alerts):
+        alerts.raise_alert(turn, "missed", f"Visit {key} was missed, as the patient has not consented.", key)

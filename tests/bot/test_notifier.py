@@ -1,0 +1,73 @@
+import email
+import hmac
+import json
+from datetime import timedelta
+
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
+from aiosmtpd.controller import Controller
+
+from bot.notifier import Notifier, NotifierConfig
+from tests.support.processes import free_port
+from tests.support.studies import make_protocol
+from tests.support.world import open_world
+
+PRIVATE = ("Test Name", "3123450000", "bleeding")
+
+
+async def test_a_webhook_is_signed_holds_no_identity_and_is_retried(tmp_path):
+    calls = []
+
+    async def handle(request):
+        calls.append((request.headers, await request.read()))
+        return web.Response(status=500 if len(calls) == 1 else 204)
+
+    async with (
+        RawTestServer(handle, host="127.0.0.1") as server,
+        open_world(tmp_path, make_protocol(notify={"webhook": str(server.make_url("/alerts"))})) as world,
+    ):
+        notifier = Notifier(world.clinic.turns, NotifierConfig(webhook_secret="shared-secret"))
+        await world.enrol("P1", name="Test Name")
+        await world.says("P1", "my wound is bleeding")
+        for _ in range(3):
+            await notifier.run_due()
+            world.clock.now += timedelta(minutes=1)
+        participant = await world.participant("P1")
+    assert len(calls) == 2 and not participant.notices and participant.open_alerts
+    headers, body = calls[-1]
+    expected = hmac.new(b"shared-secret", headers["X-Checkback-Timestamp"].encode() + b"." + body, "sha256")
+    assert headers["X-Checkback-Signature"] == f"sha256={expected.hexdigest()}"
+    assert json.loads(body).items() >= {"study": "neck", "participant": "P1", "kind": "message"}.items()
+    assert not any(secret.encode() in body for secret in PRIVATE)
+
+
+async def test_an_email_waits_out_a_mail_server_that_is_down_and_only_chosen_kinds_go(tmp_path):
+    class Inbox(list):
+        async def handle_DATA(self, server, session, envelope):
+            self.append(envelope)
+            return "250 OK"
+
+    inbox, port = Inbox(), free_port()
+    rule = {"instrument": "vas", "at_least": 80, "name": "Severe pain"}
+    notify = {"email": "nurses@example.org", "on": ["score"]}
+    async with open_world(
+        tmp_path, make_protocol(instruments=["vas"], alerts=[rule], notify=notify)
+    ) as world:
+        notifier = Notifier(world.clinic.turns, NotifierConfig(smtp_url=f"smtp://127.0.0.1:{port}"))
+        await world.enrol("P1", name="Test Name")
+        await world.says("P1", "my wound is bleeding", 90)
+        await notifier.run_due()
+        assert (await world.participant("P1")).notices[0].attempts == 1
+        server = Controller(
+            inbox, hostname="127.0.0.1", port=port, server_hostname="localhost", ready_timeout=30
+        )
+        server.start()
+        try:
+            await world.wait(minutes=1)
+            await notifier.run_due()
+        finally:
+            server.stop()
+    (envelope,) = inbox
+    text = email.message_from_bytes(envelope.content).as_string()
+    assert envelope.rcpt_tos == ["nurses@example.org"] and "Severe pain" in text and "P1" in text
+    assert not any(secret in text for secret in PRIVATE)

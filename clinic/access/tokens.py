@@ -1,0 +1,44 @@
+"""API tokens. Each acts for an account, with the role and studies that it has at the time of the call."""
+
+import secrets
+from typing import NamedTuple
+
+from bot.clock import utc_now
+from clinic.access.principal import Principal
+from clinic.access.users import accounts, require_user
+from clinic.wiring import Clinic
+from instruments.errors import InputError
+from storage.accounts import Token
+
+LONGEST_LABEL = 80
+
+
+class NewToken(NamedTuple):
+    id: str
+    secret: str  # shown once: only its digest is stored
+
+
+async def create_token(clinic: Clinic, name: str, label: str = "", *, actor: str = "system") -> NewToken:
+    account = await require_user(clinic, name)
+    if account.disabled:
+        raise InputError(f"The account {account.name} is disabled. Enable it first.")
+    if len(label := " ".join(label.split())) > LONGEST_LABEL or not label.isprintable():
+        raise InputError(f"A token's label is plain text of {LONGEST_LABEL} characters at most.")
+    new = NewToken(secrets.token_hex(6), f"cbk_{secrets.token_urlsafe(32)}")
+    token = Token(id=new.id, account=account.name, label=label, created_at=utc_now())
+    await accounts(clinic).add_token(new.secret, token)
+    await clinic.note(actor, f"created token {new.id}", f"account {account.name}")
+    return new
+
+
+async def revoke_token(clinic: Clinic, token_id: str, *, actor: str = "system") -> None:
+    if (token := await accounts(clinic).remove_token(token_id.strip())) is None:
+        raise InputError("No token has that id. `checkback user token list` shows the ids.")
+    await clinic.note(actor, f"revoked token {token.id}", f"account {token.account}")
+
+
+async def authenticate_token(clinic: Clinic, token: str) -> Principal | None:
+    if (found := await accounts(clinic).token(token)) is None:
+        return None
+    account = await accounts(clinic).get(found.account)
+    return Principal.of(account, found.id) if account and not account.disabled else None

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from flows import alerts, answering, asking, commands, compose, crossing, outbox
+from flows import alerts, answering, asking, commands, compose, crossing, outbox, sending
 from flows.events import Received
 from flows.inputs import Reply
 from flows.reading import (
@@ -29,17 +29,14 @@ _STAMP_PRECISION = timedelta(seconds=1)
 _CROSSED_IN_THE_POST = timedelta(seconds=5)
 
 
-# The reception asks this before it hands a reply over.
-may_be_early = crossing.may_be_early
-
-
 def hear(turn: Turn, reply: Reply) -> None:
     participant = turn.participant
     if participant.ended in ("erased", "excluded") or (_is_flood(turn) and not reply.switched):
         return
     if reply.arrived_at < participant.enrolled_at - _STAMP_PRECISION:
         return  # found late in the provider's log, and meant for nobody here
-    turn.replying = True
+    # A message that is found hours later gives no right to write back at night.
+    turn.replying = turn.now - crossing.said_at(reply) < sending.REPLY_IS_FRESH
     text = reply.text[:LONGEST_TEXT]
     if participant.opted_out or reply.switched:
         _hear_opted_out_or_back(turn, reply, text)
@@ -55,15 +52,18 @@ def hear(turn: Turn, reply: Reply) -> None:
     is_answer = isinstance(reading, Picked | Unclear) or reading == Command("skip")
     if prompt and is_answer and not crossing.answers(turn, prompt, reply, reading):
         turn.log(Received(shown, "before the question"))
-        if prompt.stalled or (prompt.began_at and turn.now - prompt.began_at > _CROSSED_IN_THE_POST):
-            _ask_after_crossing(turn, prompt)
+        _ask_after_crossing(turn, prompt, reply)
         return
     turn.log(Received(shown, _describe(reading, reply)))
     _respond(turn, reply, reading, text)
 
 
-def _ask_after_crossing(turn: Turn, prompt: Prompt) -> None:
-    if not outbox.is_on_its_way(turn, prompt.serial) and _may_speak(turn):
+def _ask_after_crossing(turn: Turn, prompt: Prompt, reply: Reply) -> None:
+    """A double reply needs no word, as the question follows it. Anyone who may have meant an answer is told."""
+    began_at = prompt.began_at
+    may_have_seen_it = began_at is not None and began_at <= reply.arrived_at
+    is_found_late = began_at is not None and turn.now - began_at > _CROSSED_IN_THE_POST
+    if (may_have_seen_it or is_found_late or prompt.stalled) and _may_speak(turn):
         asking.ask(turn, turn.text("not_saved"))
 
 

@@ -19,14 +19,23 @@ def answers(turn: Turn, prompt: Prompt, reply: Reply, reading: Reading) -> bool:
         return True  # the button names this question
     if prompt.began_at is None or reply.arrived_at < prompt.began_at:
         return False
-    written, asked = reply.written_at, prompt.provider_at
-    if written and asked and written < asked and reply.arrived_at - written < _OLDEST_STAMP:
+    if (written_at := _stamp(reply)) and prompt.provider_at and written_at < prompt.provider_at:
         return False
     if prompt.sent_at and prompt.sent_at <= reply.arrived_at:
         return True
     # No send is known to have gone out. One doubt is usually a lost receipt; more are a provider that is down.
     is_repeat = reply.arrived_at - prompt.began_at > _IMPATIENCE and reading == _last_answer(turn)
     return prompt.doubts < 2 and not is_repeat
+
+
+def _stamp(reply: Reply) -> datetime | None:
+    return (
+        reply.written_at if reply.written_at and reply.arrived_at - reply.written_at < _OLDEST_STAMP else None
+    )
+
+
+def said_at(reply: Reply) -> datetime:
+    return min(reply.arrived_at, _stamp(reply) or reply.arrived_at)
 
 
 def _last_answer(turn: Turn) -> Picked | None:

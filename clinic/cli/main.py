@@ -1,6 +1,7 @@
 """Gathers the commands, and turns bad input into a message and exit code 2."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -26,6 +27,11 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file or a pipe gets UTF-8 whatever the locale; a terminal gets what it can show.
+        sys.stdout.reconfigure(
+            encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="replace"
+        )
     try:
         build()(prog_name="checkback")
     except InputError as error:

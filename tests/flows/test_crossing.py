@@ -65,7 +65,7 @@ def test_nothing_answers_a_question_while_the_provider_is_down():
     fail(patient, "unknown")
     patient.says(5)
     assert patient.answers() == {"q1": 3}
-    patient.deliver()
+    assert "not saved" in patient.deliver().text
     patient.says(5)
     assert patient.answers() == {"q1": 3, "q2": 5}
 
@@ -143,3 +143,11 @@ def test_a_reply_held_up_until_night_waits_for_the_morning():
     patient.now += timedelta(hours=13)
     assert patient.deliver() is None
     assert patient.state.outbox[0].ready_at.hour == 8
+
+
+def test_an_answer_found_at_night_is_kept_and_the_next_question_waits_for_the_morning():
+    patient = Patient(make_protocol(send_hours="09:00-20:00"))
+    written_at = patient.now + timedelta(minutes=1)
+    patient.now += timedelta(hours=16)
+    assert patient.says(3, arrived_at=written_at) == []
+    assert patient.answers() == {"q1": 3} and "\n2/10 " in patient.wait(hours=8)[0]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from clinic.exports.fields import Kind, widen
 from flows.protocol import Pinned, Protocol
 from flows.state import Record, Response
 from instruments.definition import Instrument
@@ -38,7 +39,7 @@ class Source:
         self.study, self.at, self.has_identity = protocol.study, at, identity
         self.count = 0
         self.is_ascii = True
-        self.fields: set[str] = set()
+        self.fields: dict[str, Kind] = {}  # with identity, the private ones too
         self.private_fields: set[str] = set()
         self.visits: set[str] = set()
         self.pins: dict[str, Pinned] = {}
@@ -47,6 +48,7 @@ class Source:
         # By instrument id: each definition with its wordings, today's first.
         self.versions: dict[str, list[tuple[Instrument, list[Wording]]]] = {}
         self.cautions: list[str] = []
+        self._bilingual = 0
         self._protocol, self._only = protocol, instrument
         # Private and nameless on disk. It lives as long as this object, which a cancelled thread may still hold.
         self._spool = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
@@ -66,27 +68,40 @@ class Source:
             if not person.responses:
                 continue
             self.count += len(person.responses)
-            self.fields.update(person.fields)
+            widen(self.fields, person.private | person.fields)
             self.private_fields.update(person.private)
             for response in person.responses:
                 self.visits.add(response.visit)
                 used = self.asked.setdefault(response.definition, {})
-                used.update(dict.fromkeys(wordings_used(response).values()))
+                wordings = _wordings_used(response)
+                used.update(dict.fromkeys(wordings))
+                self._bilingual += len(wordings) > 1
             line = msgspec.json.encode(person)
             self.is_ascii &= line.isascii()
             self._spool.write(line + b"\n")
 
     def settle(self, answered: list[tuple[Instrument, list[Wording]]]) -> None:
         """Today's files describe only an instrument that nobody has answered yet."""
+        self.fields = dict(
+            sorted(self.fields.items(), key=lambda pair: (pair[0] in self.private_fields, pair[0]))
+        )
         today = self._protocol.instruments
         for name in dict.fromkeys([*today, *sorted(each.id for each, _ in answered)]):
             if self._only in (None, name):
                 own = [pair for pair in answered if pair[0].id == name]
                 own.sort(key=lambda pair: (pair[0] != today.get(name), pair[0].digest))
                 self.versions[name] = own or [(today[name], list(self._protocol.wordings[name].values()))]
-        for name, versions in self.versions.items():
+        for versions in self.versions.values():
             for _, wordings in versions:
                 wordings.sort(key=self._prominence)
+        self._note_mixtures()
+
+    def _note_mixtures(self) -> None:
+        if self._bilingual:
+            self.cautions.append(
+                f"Responses that changed language partway: {self._bilingual}. The JSON has each answer's language."
+            )
+        for name, versions in self.versions.items():
             if len(versions) > 1:
                 self.cautions.append(
                     f"{name} was answered in {len(versions)} versions: see instrument_version before pooling them."
@@ -118,10 +133,9 @@ class Source:
         return person
 
 
-def wordings_used(response: Response) -> dict[str, str]:
-    """Digests by language: the response's own first, then any other that an answer was given in."""
-    languages = [response.language, *(answer.language for answer in response.answers.values())]
-    return {language: response.wordings[language] for language in languages}
+def _wordings_used(response: Response) -> set[str]:
+    languages = {response.language, *(answer.language for answer in response.answers.values())}
+    return {response.wordings[language] for language in languages}
 
 
 async def read_source(clinic: "Clinic", study_id: str, *, identity: bool, instrument: str | None) -> Source:

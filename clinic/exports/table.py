@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date
 from itertools import count
 
+from clinic.exports.fields import typed
 from clinic.exports.names import Names
-from clinic.exports.source import Person, Source, wordings_used
+from clinic.exports.source import Person, Source
 from flows.state import Response
 
-Cell = str | int | float | bool | datetime | None
+Cell = str | int | float | bool | date | None
 
 LEADING = {
     "participant": "The participant's id in the study",
@@ -19,7 +20,7 @@ LEADING = {
     "language": "The language in which the response ended",
     "mode": "How it was answered",
     "validated_wording": "Whether every answer was given in a validated wording",
-    "wording_version": "Digest of the wording; several, joined by +, if the language changed",
+    "wording_version": "Digest of the wording in that language",
     "instrument_version": "Digest of the items and scoring rules",
     "status": "How far the response got",
     "started_at": "When the first item was asked, in UTC",
@@ -41,16 +42,12 @@ def leading_cells(person: Person, response: Response) -> list[Cell]:
         response.language,
         response.mode,
         response.validated_wording,
-        "+".join(wordings_used(response).values()),
+        response.wordings[response.language],
         response.definition,
         response.status,
         response.started_at,
         response.completed_at,
     ]
-
-
-def field_names(source: Source) -> list[str]:
-    return sorted(source.fields) + sorted(source.private_fields - source.fields)
 
 
 class Table:
@@ -71,9 +68,7 @@ class Table:
         for own in self.items.values():
             for item in own:
                 names.take(item)
-        self.fields = {
-            name: names.take(_unmistakable(name, "field_"), "field_") for name in field_names(source)
-        }
+        self.fields = {name: names.take(_unmistakable(name, "field_"), "field_") for name in source.fields}
         self.headers = [
             *LEADING,
             *numbered,
@@ -89,10 +84,14 @@ class Table:
             for name, own in self.items.items()
         }
 
-    def rows(self) -> Iterator[list[Cell]]:
+    def rows(self, *, typed_fields: bool = False) -> Iterator[list[Cell]]:
         for person in self.source.people():
             fields = person.private | person.fields
-            own = [*map(fields.get, self.fields), *map(person.identity.get, self.identity)]
+            own: list[Cell] = [
+                typed(fields.get(name), kind if typed_fields else "text")
+                for name, kind in self.source.fields.items()
+            ]
+            own += map(person.identity.get, self.identity)
             for response in person.responses:
                 answers: list[Cell] = [None] * (2 * self._width)
                 places = self._places[response.instrument]

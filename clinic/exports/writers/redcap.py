@@ -1,0 +1,97 @@
+"""A REDCap data dictionary, and the records to import into it."""
+
+import tempfile
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from itertools import chain
+
+from clinic.exports.encoding import csv_bytes, file_bytes
+from clinic.exports.source import Person, Source
+from clinic.exports.table import LEADING, Cell, leading_cells
+from clinic.exports.writers.redcap_project import DETAILS, FIRST_FORM, HEADERS, Form, Project
+from clinic.exports.writers.redcap_scoring import NOT_APPLICABLE, code_of
+from flows.state import Response
+
+_INCOMPLETE, _COMPLETE = 0, 2
+
+
+def dictionary(source: Source) -> Iterator[bytes]:
+    rows = ([field.get(column) for column in HEADERS] for field in Project(source).dictionary)
+    return csv_bytes(chain([list(HEADERS.values())], rows))
+
+
+def records(source: Source) -> Iterator[bytes]:
+    project = Project(source)
+    columns = ["record_id", "redcap_repeat_instrument", "redcap_repeat_instance"]
+    for form in (FIRST_FORM, *(each.block.name for each in project.forms)):
+        # REDCap works out calculated fields itself, and takes no values for them.
+        own = [field for field in project.dictionary[1:] if field["form"] == form and field["kind"] != "calc"]
+        columns += [*(str(field["name"]) for field in own), f"{form}_complete"]
+    rows = ([row.get(column) for column in columns] for row in _rows(source, project))
+    return csv_bytes(chain([columns], rows))
+
+
+FILES = {"data_dictionary.csv": dictionary, "records.csv": records}
+
+
+def write(source: Source) -> Iterator[bytes]:
+    with tempfile.TemporaryFile() as file:
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, part in FILES.items():
+                member = zipfile.ZipInfo(name, source.at.timetuple()[:6])
+                member.compress_type, member.external_attr = zipfile.ZIP_DEFLATED, 0o100600 << 16
+                with archive.open(member, "w", force_zip64=source.count > 1_000_000) as stream:
+                    stream.writelines(part(source))
+        yield from file_bytes(file)
+
+
+def _rows(source: Source, project: Project) -> Iterator[dict[str, Cell]]:
+    forms = {digest: form for form in project.forms for digest in form.block.digests}
+    # An instance is its visit's place in the study, so a later export updates the same instances.
+    planned = [key for rule in source.study.schedule for key in rule.keys]
+    instances = {visit: n for n, visit in enumerate(dict.fromkeys([*planned, *sorted(source.visits)]), 1)}
+    ids: Counter[str] = Counter()
+    for person in source.people():
+        ids[person.id.casefold()] += 1
+        yield {
+            "record_id": person.id,
+            "group": person.group,
+            **{project.identity[name]: value for name, value in person.identity.items()},
+            **{project.fields[name]: value for name, value in (person.private | person.fields).items()},
+            f"{FIRST_FORM}_complete": _COMPLETE,
+        }
+        for response in person.responses:
+            yield _response(person, response, forms[response.definition], instances[response.visit])
+    if alike := [name for name, count in ids.items() if count > 1]:
+        source.cautions.append(
+            f"Some ids differ only in case, such as {alike[0]}, and REDCap may merge them. Rename them in records.csv."
+        )
+
+
+def _response(person: Person, response: Response, form: Form, instance: int) -> dict[str, Cell]:
+    leading = dict(zip(LEADING, leading_cells(person, response), strict=True))
+    skipped = [item for item, answer in response.answers.items() if answer.missing == "skipped"]
+    row: dict[str, Cell] = {
+        "record_id": person.id,
+        "redcap_repeat_instrument": form.block.name,
+        "redcap_repeat_instance": instance,
+        **{form.details[name]: _value(leading[name]) for name in DETAILS},
+        **{form.scores[name]: _value(value) for name, value in response.scores.items()},
+        form.details["skipped"]: " ".join(skipped),
+        form.details["score_note"]: response.score_note,
+        f"{form.block.name}_complete": _COMPLETE if response.status == "completed" else _INCOMPLETE,
+    }
+    for item, answer in response.answers.items():
+        if answer.option is not None:
+            row[form.items[item]] = code_of(form.block.definition.item(item), answer.option)
+        elif answer.missing == "not_applicable":
+            row[form.items[item]] = NOT_APPLICABLE
+    return row
+
+
+def _value(cell: Cell) -> Cell:
+    if isinstance(cell, datetime):
+        return f"{cell.astimezone(UTC):%Y-%m-%d %H:%M:%S}"
+    return int(cell) if isinstance(cell, bool) else cell

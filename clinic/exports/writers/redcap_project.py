@@ -1,0 +1,142 @@
+"""A REDCap project: a form for the participant, and a repeating form for each instrument."""
+
+import re
+from dataclasses import dataclass
+
+from clinic.exports.blocks import Block, blocks_of
+from clinic.exports.describing import GAPS, VALUES, describe_score
+from clinic.exports.names import Names, plain_name
+from clinic.exports.source import Source
+from clinic.exports.table import IDENTITY, LEADING, SCORE_NOTE
+from clinic.exports.writers.redcap_scoring import NOT_APPLICABLE, calculations, code_of
+from instruments.definition import Bands, Flag, Item
+
+HEADERS = {
+    "name": "Variable / Field Name",
+    "form": "Form Name",
+    "header": "Section Header",
+    "kind": "Field Type",
+    "label": "Field Label",
+    "choices": "Choices, Calculations, OR Slider Labels",
+    "note": "Field Note",
+    "validation": "Text Validation Type OR Show Slider Number",
+    "low": "Text Validation Min",
+    "high": "Text Validation Max",
+    "identifier": "Identifier?",
+    "branching": "Branching Logic (Show field only if...)",
+    "required": "Required Field?",
+    "alignment": "Custom Alignment",
+    "number": "Question Number (surveys only)",
+    "matrix": "Matrix Group Name",
+    "ranking": "Matrix Ranking?",
+    "annotation": "Field Annotation",
+}
+FIRST_FORM = "participant"
+# These describe a response, and so repeat with it.
+DETAILS = [name for name in LEADING if name not in ("participant", "group", "instrument")]
+
+# Words come first because a spreadsheet would run a cell that starts with @.
+_RECORDED = "Recorded by Checkback. @READONLY"
+_VALIDATIONS = {"number": "number", "date": "date_ymd", "text": ""}
+# HTML, the choice separator, piping, embedded fields, and the start of a spreadsheet formula.
+_ACTIVE = re.compile(r"[<>&|\[\]{}\\]|^[=+\-@'＝＋－＠]")
+
+
+@dataclass(frozen=True)
+class Form:
+    """Each mapping leads to a variable's name."""
+
+    block: Block
+    details: dict[str, str]
+    items: dict[str, str]
+    scores: dict[str, str]
+
+
+class Project:
+    def __init__(self, source: Source) -> None:
+        self.dictionary: list[dict[str, object]] = []
+        blocks = blocks_of(source, Names([FIRST_FORM, "redcap"]))
+        forms = [FIRST_FORM, *(block.name for block in blocks)]
+        own = [f"{form}_{ending}" for form in forms for ending in ("complete", "timestamp")]
+        self._names = Names(own, longest=100)
+        self._form = FIRST_FORM
+        self._add("record_id", LEADING["participant"])
+        self._add("group", LEADING["group"])
+        self.identity = {
+            name: self._add(name, label, identifier="y")
+            for name, label in IDENTITY.items()
+            if source.has_identity
+        }
+        self.fields = {
+            name: self._add(
+                name,
+                name,
+                validation=_VALIDATIONS[kind],
+                identifier="y" if name in source.private_fields else "",
+            )
+            for name, kind in source.fields.items()
+        }
+        self.forms = [self._instrument(block) for block in blocks]
+
+    def _add(self, name: str, label: str, kind: str = "text", **columns: object) -> str:
+        plain = plain_name(name)
+        name = self._names.take(f"field_{plain}" if plain.startswith("redcap_") else plain, "field_")
+        self.dictionary.append(
+            {"name": name, "form": self._form, "kind": kind, "label": _inert(label)} | columns
+        )
+        return name
+
+    def _instrument(self, block: Block) -> Form:
+        self._form = block.name
+        details = {name: self._detail(name, LEADING[name]) for name in DETAILS}
+        first = len(self.dictionary)
+        items = {item.id: self._item(block, item) for item in block.definition.items}
+        self.dictionary[first]["header"] = _inert(block.wording.intro)
+        details["skipped"] = self._detail("skipped", "The items that were skipped")
+        scores = {}
+        for name, (definition, rule) in block.scores.items():
+            scores[name] = self._add(
+                f"{block.name}_{name}",
+                f"{name}: {describe_score(definition, rule)}",
+                "truefalse" if isinstance(rule, Flag) else "text",
+                validation="" if isinstance(rule, Flag | Bands) else "number",
+                annotation=_RECORDED,
+            )
+        details["score_note"] = self._detail("score_note", SCORE_NOTE)
+        for name, formula in calculations(block.definition, items):
+            self._add(
+                f"{block.name}_{name}_calc", f"{name}, as REDCap calculates it", "calc", choices=formula
+            )
+        return Form(block, details, items, scores)
+
+    def _detail(self, name: str, label: str) -> str:
+        return self._add(
+            f"{self._form}_{name}",
+            label,
+            "dropdown" if name in VALUES else "truefalse" if name == "validated_wording" else "text",
+            choices=" | ".join(f"{code}, {words}" for code, words in VALUES.get(name, {}).items()),
+            validation="datetime_seconds_ymd" if name.endswith("_at") else "",
+            annotation=_RECORDED,
+        )
+
+    def _item(self, block: Block, item: Item) -> str:
+        name, words = f"{block.name}_{item.id}", block.wording.items[item.id]
+        loinc = f" LOINC {item.loinc}." if item.loinc else ""
+        if item.range:
+            low, high = item.range
+            return self._add(
+                name, words.text, validation="integer", low=low, high=high, annotation=loinc.strip()
+            )
+        labels = enumerate(block.wording.labels(item.id), 1)
+        choices = [f"{code_of(item, option)}, {_inert(label)}" for option, label in labels]
+        if item.not_applicable:
+            own = f" ({_inert(words.not_applicable)})" if words.not_applicable else ""
+            choices.append(f"{NOT_APPLICABLE}, {GAPS['not_applicable']}{own}")
+        points = ", ".join(str(item.points_for(option)) for option in item.options)
+        annotation = f"Points, in order: {points}.{loinc}"
+        return self._add(name, words.text, "radio", choices=" | ".join(choices), annotation=annotation)
+
+
+def _inert(text: str) -> str:
+    lines = (_ACTIVE.sub(lambda found: f"&#{ord(found[0])};", line.strip()) for line in text.splitlines())
+    return "<br>".join(lines)

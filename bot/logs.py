@@ -88,6 +88,8 @@ def configure_logging(format: Literal["text", "json"] | None = None) -> None:
         logging.getLogger(name).propagate = True
     for name in _QUIETENED:
         logging.getLogger(name).setLevel(logging.WARNING)
+    # It warns of every tick that it skips while a long sweep is still going, which is as intended.
+    logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
     structlog.configure(
         processors=[
             structlog.contextvars.merge_contextvars,

@@ -7,7 +7,7 @@ from bot import holding
 from bot.channels.base import DeliveryReport, Inbound, Outbound
 from bot.sender import Sender
 from bot.turns import PATIENT, Turns
-from flows import compose, conversation, enrolment, inputs, texts
+from flows import compose, crossing, enrolment, inputs, texts
 from flows.reading import subscription
 from instruments.errors import InputError
 from storage.addresses import Address
@@ -49,7 +49,13 @@ class Reception:
                 confirmed=inbound.keyword == "stop",
             )
         await self._turns.apply(
-            snapshot.ref, happening, actor=PATIENT, input_id=inbound.id, snapshot=snapshot, address=address
+            snapshot.ref,
+            happening,
+            actor=PATIENT,
+            input_id=inbound.id,
+            snapshot=snapshot,
+            address=address,
+            send_now=not inbound.is_followed,
         )
 
     async def receive_report(self, report: DeliveryReport) -> None:
@@ -76,7 +82,7 @@ class Reception:
 
     async def _note_subscription(self, inbound: Inbound, address: Address) -> tuple[Address, bool]:
         """Written to the address before anything else, so that a STOP holds even if the rest fails."""
-        wish = _wish(inbound, address)
+        wish = _wish(inbound, address.opted_out)
         if wish == "start" and address.opted_out and address.holder:
             # An old "yes", delivered again after a STOP, is no change of mind.
             wish = None if await self._store.records.has_seen(address.holder, inbound.id) else wish
@@ -89,7 +95,7 @@ class Reception:
     async def _once_sent(self, snapshot: Snapshot, inbound: Inbound) -> Snapshot:
         """Only the sender knows just when a question left, so a reply right on its heels waits to be told."""
         for wait in _SETTLING_WAITS:
-            if not conversation.may_be_early(snapshot.participant, inbound.arrived_at):
+            if not crossing.may_be_early(snapshot.participant, inbound.arrived_at):
                 break
             if settled := await self._sender.settled(snapshot.ref, wait):
                 return settled
@@ -153,10 +159,14 @@ class Reception:
             )
 
 
-def _wish(inbound: Inbound, address: Address) -> Literal["stop", "start"] | None:
+def is_stop(inbound: Inbound) -> bool:
+    return _wish(inbound, opted_out=False) == "stop"
+
+
+def _wish(inbound: Inbound, opted_out: bool) -> Literal["stop", "start"] | None:
     if inbound.kind == "blocked" or inbound.keyword == "stop":
         return "stop"
     if inbound.keyword == "start":
         return "start"
-    wish = None if inbound.kind == "tap" else subscription(inbound.text, opted_out=address.opted_out)
+    wish = None if inbound.kind == "tap" else subscription(inbound.text, opted_out=opted_out)
     return wish if wish == "stop" or inbound.kind == "text" else None

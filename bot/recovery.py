@@ -3,16 +3,23 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import structlog
 
 from bot.channels.base import Clock, Inbound, Receive, SendError
+from bot.reception import is_stop
 from storage.errors import StoreUnavailable
+from storage.keys import Ref
 from storage.store import Store
 
+_EVERY = timedelta(seconds=30)
 # A message can be listed a little after its own time.
-_OVERLAP = timedelta(minutes=2)
+_OVERLAP, _OVERLAP_AFTER_DOWNTIME = timedelta(seconds=30), timedelta(minutes=2)
+# By then a webhook has come if it is going to, and the conversation asks again after a reply that it refuses.
+_SETTLED = timedelta(seconds=6)
+_STAMP_PRECISION = timedelta(seconds=1)
 _AT_ONCE = 32
 
 _log = structlog.get_logger(__name__)
@@ -30,35 +37,60 @@ class Recovery:
         self._missed_since = missed_since
         self._receive = receive
         self._clock = clock
+        self._look_again_at: datetime | None = None
 
-    async def run(self, leave_to_webhooks: timedelta = timedelta()) -> None:
-        """Replays the list since the last run; what did arrive is recognised by its id.
+    async def catch_up(self) -> bool:
+        """After downtime. Raises SendError if the list cannot be had."""
+        await self._replay_list(_OVERLAP_AFTER_DOWNTIME)
+        # For what was missed while the port was opening, or was not listed yet.
+        self._look_again_at = self._clock() + _SETTLED
+        return True
 
-        A listed message has only a whole second for its time, so the newest are left to their webhooks.
-        """
-        until = self._clock() - leave_to_webhooks
-        since = await self._store.meta.recovered_to()
-        if since is not None:
-            try:
-                listed = await self._missed_since(since - _OVERLAP)
-            except SendError as error:
-                _log.warning("missed_messages_not_listed", failure=error.failure, code=error.code)
-                return
-            by_address: defaultdict[str, list[Inbound]] = defaultdict(list)
-            for message in listed:
-                if not leave_to_webhooks or message.arrived_at <= until:
-                    by_address[message.address].append(message)
-            conversations = list(by_address.values())
-            for first in range(0, len(conversations), _AT_ONCE):
-                await asyncio.gather(*map(self._replay, conversations[first : first + _AT_ONCE]))
+    async def keep_up(self) -> None:
+        """Call it often: one worker looks now and then, for webhooks lost on the way or sent to a dead host."""
+        if self._look_again_at and self._look_again_at <= self._clock():
+            self._look_again_at = None
+        elif not await self._store.coordination.first_in("recover", _EVERY):
+            return
+        try:
+            await self._replay_list(_OVERLAP)
+        except SendError as error:
+            _log.warning("missed_messages_not_listed", channel="sms", failure=error.failure, code=error.code)
+
+    async def _replay_list(self, overlap: timedelta) -> None:
+        """The mark moves last, so whatever goes wrong the same stretch is looked at again."""
+        until, since = self._clock(), await self._store.meta.recovered_to()
+        by_address: defaultdict[str, list[Inbound]] = defaultdict(list)
+        for message in await self._missed_since(since - overlap) if since else []:
+            by_address[message.address].append(message)
+        conversations = list(by_address.values())
+        for first in range(0, len(conversations), _AT_ONCE):
+            await asyncio.gather(*map(self._replay, conversations[first : first + _AT_ONCE]))
         if since is None or until > since:
             await self._store.meta.set_recovered_to(until)
 
     async def _replay(self, messages: list[Inbound]) -> None:
+        holder = (await self._store.addresses.get("sms", messages[0].address)).holder
+        unseen = await self._store.records.unseen(holder, [each.id for each in messages]) if holder else None
         for message in messages:
+            if unseen is not None and message.id not in unseen:
+                continue
+            is_last = message is messages[-1]
             try:
-                await self._receive(message)
+                if holder and is_last and await self._is_better_left(holder, message):
+                    self._look_again_at = self._look_again_at or self._clock() + _SETTLED
+                else:
+                    await self._receive(replace(message, is_followed=not is_last))
             except StoreUnavailable:
                 raise
             except Exception:
                 _log.exception("missed_message_not_stored")
+
+    async def _is_better_left(self, holder: Ref, message: Inbound) -> bool:
+        """The list's whole seconds cannot order a reply and a question of the same second; its webhook can."""
+        snapshot = await self._store.records.load(holder)
+        prompt = snapshot.participant.prompt if snapshot else None
+        if not (prompt and prompt.began_at) or self._clock() - prompt.began_at >= _SETTLED:
+            return False
+        is_close = timedelta() <= prompt.began_at - message.arrived_at < _STAMP_PRECISION
+        return is_close and not is_stop(message)

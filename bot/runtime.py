@@ -1,15 +1,18 @@
 """The patient side as one running thing: reception, sender, scheduler, Telegram's poller and Twilio's recovery."""
 
 import asyncio
+import math
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Protocol, runtime_checkable
 
 import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
+from bot.catching_up import CatchingUp, Check
 from bot.channels.base import Channel, Clock, Inbound, Receive
 from bot.reception import Reception
 from bot.recovery import Recovery
@@ -23,9 +26,8 @@ TICK_SECONDS = 0.5
 _STALLED_SECONDS = 30
 _DRAIN_SECONDS = 15
 _POLLER_LOCK = timedelta(seconds=5)
-_RECOVER_EVERY = timedelta(seconds=30)
-_WEBHOOK_PATIENCE = timedelta(seconds=20)
-_CATCH_UP_SECONDS = 60
+_FOLLOW_SECONDS = 1
+_WARN_EVERY_SECONDS = 10
 
 Job = tuple[Callable[[], Awaitable[object]], float]  # and the seconds between its runs
 Poll = Callable[[Receive, Clock], Awaitable[None]]
@@ -36,6 +38,11 @@ _log = structlog.get_logger(__name__)
 @runtime_checkable
 class _Listing(Protocol):
     async def missed_since(self, since: datetime) -> list[Inbound]: ...
+
+
+@runtime_checkable
+class _Queueing(Protocol):
+    async def is_caught_up(self) -> bool: ...
 
 
 class Bot:
@@ -54,12 +61,17 @@ class Bot:
         self._poll = poll
         self._ticked_at: float | None = None
         self._stopping = False
-        sms = channels.get("sms")
-        self._recovery = (
-            Recovery(self._store, sms.missed_since, self.reception.receive, turns.clock)
-            if isinstance(sms, _Listing)
-            else None
-        )
+        self._warned_at = -math.inf
+        self._followed: tuple[list[str], float] = ([], 0)  # the studies' digests, and since when
+        sms, telegram = channels.get("sms"), channels.get("telegram")
+        self._recovery: Recovery | None = None
+        checks: dict[ChannelName, Check] = {}
+        if isinstance(sms, _Listing):
+            self._recovery = Recovery(self._store, sms.missed_since, self.reception.receive, turns.clock)
+            checks["sms"] = self._recovery.catch_up
+        if isinstance(telegram, _Queueing):
+            checks["telegram"] = telegram.is_caught_up
+        self._catching_up = CatchingUp(self.sender.catching_up, checks)
 
     @property
     def is_ticking(self) -> bool:
@@ -76,9 +88,8 @@ class Bot:
                 return
 
     def note_outage(self) -> None:
-        """Webhooks were refused meanwhile, so a STOP may be waiting in Twilio's list."""
-        if self._recovery:
-            self.sender.catching_up.add("sms")
+        """Webhooks were refused meanwhile, so a STOP may be waiting at a provider."""
+        self._catching_up.note_outage()
 
     @asynccontextmanager
     async def running(self, jobs: Sequence[Job] = ()) -> AsyncIterator[None]:
@@ -88,7 +99,12 @@ class Bot:
         self.note_outage()
         self._ticked_at = time.monotonic()
         timer = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        own: list[Job] = [(self._tick, TICK_SECONDS), (self._follow_store, 1), (self._recover, 5)]
+        own: list[Job] = [
+            (self._tick, TICK_SECONDS),
+            (self._follow_store, _FOLLOW_SECONDS),
+            (self._replan, _FOLLOW_SECONDS),
+        ]
+        own += [(partial(self._hear_missed, channel), TICK_SECONDS) for channel in self.sender.channels]
         for job, seconds in [*own, *jobs]:
             timer.add_job(self._guarded, "interval", [job], seconds=seconds, next_run_time=datetime.now(UTC))
         timer.start()
@@ -100,7 +116,7 @@ class Bot:
         finally:
             self._stopping = self.sender.held = True
             timer.pause()
-            # A batch that is being begun gets a moment to reach the provider, instead of waiting out its lease.
+            # First, so that an update that is being stored is not cut off between its commit and its reply.
             await self.sender.drain(_DRAIN_SECONDS)
             for loop in loops:
                 loop.cancel()
@@ -113,7 +129,8 @@ class Bot:
         try:
             await job()
         except StoreUnavailable as error:
-            if "sms" not in self.sender.catching_up or job == self._tick:
+            if time.monotonic() - self._warned_at > _WARN_EVERY_SECONDS:
+                self._warned_at = time.monotonic()
                 _log.warning("store_unavailable", cause=str(error))
             self.note_outage()
         except asyncio.CancelledError:
@@ -122,30 +139,32 @@ class Bot:
             _log.exception("job_failed")
 
     async def _tick(self) -> None:
-        if self._recovery and "sms" in self.sender.catching_up and not self.sender.held:
-            # Before the sweep, which could expire a visit whose answer is in the list.
-            try:
-                await asyncio.wait_for(self._recovery.run(), _CATCH_UP_SECONDS)
-            except TimeoutError:
-                _log.warning("missed_messages_not_listed", failure="timeout")
-            self.sender.catching_up.discard("sms")
         self._ticked_at = time.monotonic()
-        while not self.sender.held and await self.scheduler.sweep():
+        # Catching up mostly takes a moment, and a patient who is passed over waits out a lease.
+        if self._catching_up.has_just_begun:
+            return
+        while not self.sender.held and await self.scheduler.sweep(self.sender.catching_up):
             self._ticked_at = time.monotonic()
 
     async def _follow_store(self) -> None:
         self.sender.held = await self._store.meta.is_held() or self._stopping
         await self._turns.protocols.follow_store()
-        await self.scheduler.replan()
 
-    async def _recover(self) -> None:
-        is_idle = self.sender.held or "sms" in self.sender.catching_up
-        if (
-            self._recovery
-            and not is_idle
-            and await self._store.coordination.first_in("recover", _RECOVER_EVERY)
-        ):
-            await self._recovery.run(leave_to_webhooks=_WEBHOOK_PATIENCE)
+    async def _replan(self) -> None:
+        """Waits until every worker has taken up an edit, since one that has not would undo the new plan."""
+        digests = [protocol.study.digest for protocol in self._turns.protocols.served.values()]
+        if digests != self._followed[0]:
+            self._followed = (digests, time.monotonic())
+        elif time.monotonic() - self._followed[1] > _FOLLOW_SECONDS * 1.5:
+            await self.scheduler.replan()
+
+    async def _hear_missed(self, channel: ChannelName) -> None:
+        if self.sender.held:
+            self.note_outage()
+        elif channel in self.sender.catching_up:
+            await self._catching_up.attempt(channel)
+        elif channel == "sms" and self._recovery:
+            await self._recovery.keep_up()
 
     async def _poll_while_chosen(self, poll: Poll) -> None:
         """Telegram allows one poller. Whoever holds the lock is it, and another takes over when that lapses."""
@@ -159,6 +178,8 @@ class Bot:
                         "poll", _POLLER_LOCK
                     )
                 if polling and (polling.done() or not is_chosen):
+                    if polling.done() and (error := polling.exception()):
+                        _log.error("telegram_poller_failed", exc_info=error)
                     polling.cancel()
                     polling = None
                 if is_chosen and polling is None:

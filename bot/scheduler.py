@@ -1,12 +1,14 @@
 """Wakes participants whose time has come. The times live in the store, so none is lost with a process."""
 
 import asyncio
+from collections.abc import Container
 from datetime import timedelta
 
 import structlog
 
 from bot.turns import Turns
 from flows import inputs
+from flows.transport import ChannelName
 from storage import indexes
 from storage.errors import StoreUnavailable
 from storage.keys import Ref
@@ -22,14 +24,14 @@ class Scheduler:
         self._turns = turns
         self._store = turns.store
 
-    async def sweep(self) -> int:
-        """Ticks one batch. Gives its size."""
+    async def sweep(self, unheard: Container[ChannelName] = ()) -> int:
+        """Ticks one batch. Gives its size. Patients on `unheard` channels wait, as their answer may be on its way."""
         studies = list(self._turns.protocols.served)
         refs = await self._store.queues.claim(studies, [indexes.DUE], self._turns.clock(), _LEASE, _BATCH)
         if refs:
             # A replan publishes first and wakes second, so this order never ticks with the old study.
             await self._turns.protocols.follow_store()
-            await asyncio.gather(*map(self._tick, refs))
+            await asyncio.gather(*(self._tick(ref, unheard) for ref in refs))
         return len(refs)
 
     async def replan(self) -> None:
@@ -42,9 +44,11 @@ class Scheduler:
             await self._store.studies.mark_planned(study, protocol.study.digest)
             _log.info("study_planned", study=study)
 
-    async def _tick(self, ref: Ref) -> None:
+    async def _tick(self, ref: Ref, unheard: Container[ChannelName]) -> None:
         try:
-            await self._turns.apply(ref, inputs.Tick())
+            snapshot = await self._turns.load(ref)
+            if snapshot.participant.channel not in unheard:
+                await self._turns.apply(ref, inputs.Tick(), snapshot=snapshot)
         except StoreUnavailable:
             return  # the lease runs out, and the tick comes again
         except Exception:

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Coroutine, Mapping
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import structlog
@@ -122,7 +122,7 @@ class Sender:
         if refs:
             wait = await self._store.coordination.reserve(channel, rate, len(refs), longest_wait=86400) or 0
             await asyncio.gather(
-                *(self._begin(ref, wait + n / rate if rate else 0) for n, ref in enumerate(refs))
+                *(self._begin(channel, ref, wait + n / rate if rate else 0) for n, ref in enumerate(refs))
             )
         return len(refs)
 
@@ -135,18 +135,14 @@ class Sender:
         for task in self._tasks:
             task.cancel()
 
-    async def _begin(self, ref: Ref, wait: float) -> None:
+    async def _begin(self, channel: ChannelName, ref: Ref, wait: float) -> None:
         if wait:
             await asyncio.sleep(wait)
         # Our own call can outlive its lease while the store is away; it is not lost, so is not repeated.
-        if ref in self._calls or self.held:
+        if ref in self._calls or self.held or channel in self.catching_up:
             return
-        try:
-            await self._turns.apply(ref, inputs.BeginSend())
-        except StoreUnavailable:
-            return
-        except Exception:
-            _log.exception("send_not_begun", study=ref.study)
+        # A task of its own, which `drain` waits for: once leased, a message that we drop is in doubt.
+        await asyncio.wait([self._spawn(self._turns.apply(ref, inputs.BeginSend()))])
 
     async def _send(self, applied: Applied, message: Message, valid_for: int | None) -> Snapshot | None:
         snapshot, channel = applied.snapshot, applied.snapshot.participant.channel
@@ -156,15 +152,17 @@ class Sender:
             buttons=message.buttons,
             valid_for=valid_for,
         )
+        began_at = self._turns.clock()
         try:
-            return await self._record(applied, await self._call(snapshot.ref, channel, message, outbound))
+            result = await self._call(snapshot.ref, channel, message, outbound, began_at)
+            return await self._record(applied, result, began_at)
         finally:
             self._busy[channel] -= 1
             if self._calls.get(snapshot.ref) is asyncio.current_task():
                 del self._calls[snapshot.ref]
 
     async def _call(
-        self, ref: Ref, channel: ChannelName, message: Message, outbound: Outbound
+        self, ref: Ref, channel: ChannelName, message: Message, outbound: Outbound, began_at: datetime
     ) -> inputs.SendSucceeded | inputs.SendDidFail:
         loop = asyncio.get_running_loop()
         renewal: asyncio.TimerHandle
@@ -175,7 +173,6 @@ class Sender:
             renewal = loop.call_later(_RENEW_SECONDS, renew)
 
         renewal = loop.call_later(_RENEW_SECONDS, renew)
-        began_at = self._turns.clock()
         try:
             receipt = await self.channels[channel].send(outbound)
         except SendError as error:
@@ -190,16 +187,16 @@ class Sender:
         return inputs.SendSucceeded(message.number, receipt.provider_id, began_at, receipt.written_at)
 
     async def _record(
-        self, applied: Applied, result: inputs.SendSucceeded | inputs.SendDidFail
+        self, applied: Applied, result: inputs.SendSucceeded | inputs.SendDidFail, began_at: datetime
     ) -> Snapshot | None:
         """Keeps trying through an outage, since an outcome that is not stored means a repeated message."""
-        snapshot, address, at = applied.snapshot, applied.address, self._turns.clock()
+        snapshot, address = applied.snapshot, applied.address
         for _ in range(_RECORDING_ATTEMPTS):
             with suppress(StoreUnavailable):
                 if address and isinstance(result, inputs.SendDidFail) and result.failure == "opted_out":
                     mark = f"{snapshot.ref}:{result.message}:{result.attempt}"
                     address = await self._store.addresses.subscribe(
-                        address, opted_out=True, at=at, input_id=mark
+                        address, opted_out=True, at=began_at, input_id=mark
                     )
                 return (
                     await self._turns.apply(snapshot.ref, result, snapshot=snapshot, address=address)

@@ -80,8 +80,12 @@ class Turns:
         input_id: str | None = None,
         snapshot: Snapshot | None = None,
         address: Address | None = None,
+        send_now: bool = True,
     ) -> Applied:
-        """`snapshot` and `address` save a read where the caller has them; a stale snapshot only costs a retry."""
+        """`snapshot` and `address` save a read where the caller has them; a stale snapshot only costs a retry.
+
+        Without `send_now`, a reply stays in the outbox until a sender next looks.
+        """
         protocol = await self.protocols.get(ref.study)
         woken = isinstance(happening, inputs.Tick)
         for conflicts in range(_MAX_CONFLICTS):
@@ -97,7 +101,8 @@ class Turns:
                 or isinstance(happening, inputs.BeginSend)
                 or outcome.record != snapshot.record
             ):
-                outcome, address = await self._with_reply_begun(protocol, outcome, address)
+                if send_now:
+                    outcome, address = await self._with_reply_begun(protocol, outcome, address)
                 result = await self.store.records.commit(
                     snapshot,
                     outcome.record,
@@ -114,7 +119,7 @@ class Turns:
                 return Applied(snapshot, address, None)
             if isinstance(result, Snapshot):
                 applied = Applied(result, address, outcome)
-                if self.outlet:
+                if self.outlet and send_now:
                     self.outlet.take(applied)
                 return applied
             snapshot = None

@@ -9,6 +9,7 @@ from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
+from instruments.errors import InputError
 from storage.errors import StoreUnavailable
 from storage.scripts import Script
 
@@ -30,6 +31,14 @@ _REFUSALS = (
     exceptions.TryAgainError,
     exceptions.AskError,
 )
+_MEANINGS = (
+    (exceptions.BusyLoadingError, "it is still loading its data"),
+    (exceptions.OutOfMemoryError, "it is out of memory"),
+    (exceptions.ReadOnlyError, "it is a read-only replica"),
+    (exceptions.TimeoutError, "it did not answer in time"),
+    (exceptions.ClusterError, "part of the cluster is down"),
+    (_CONNECTION_ERRORS, "there is no connection to it"),
+)
 
 
 def client_for(url: str) -> Redis | RedisCluster:
@@ -39,11 +48,21 @@ def client_for(url: str) -> Redis | RedisCluster:
         "retry": Retry(NoBackoff(), 0),
         "socket_timeout": _TIMEOUT_SECONDS,
         "socket_connect_timeout": _TIMEOUT_SECONDS,
+        # Half a surrogate pair in one caller's search would otherwise fail the whole pipeline.
+        "encoding_errors": "replace",
     }
     scheme, _, rest = url.partition("://")
-    if scheme.endswith("+cluster"):
-        return RedisCluster.from_url(f"{scheme.removesuffix('+cluster')}://{rest}", **options)
-    client: Redis = Redis.from_url(url, **options)
+    try:
+        if scheme.endswith("+cluster"):
+            return RedisCluster.from_url(f"{scheme.removesuffix('+cluster')}://{rest}", **options)
+        client: Redis = Redis.from_url(url, **options)
+        client.connection_pool.make_connection()  # type: ignore[no-untyped-call]  # refuses an unknown option
+    except (ValueError, TypeError, exceptions.RedisError, exceptions.RedisClusterException):
+        # The library's text can quote the password.
+        raise InputError(
+            "CHECKBACK_REDIS_URL cannot be read. Write it like redis://user:password@host:6379/0, or "
+            "redis+cluster://host:6379 with no database number, and percent-encode the password."
+        ) from None
     return client
 
 
@@ -109,11 +128,16 @@ class Database:
 
     async def _execute_with_retry(self, commands: list[Command]) -> list[Any]:
         try:
-            return await self._execute(commands)
+            results = await self._execute(commands)
         except _CONNECTION_ERRORS:
             if self._revive:
                 await self._revive()
-            return await self._execute(commands)
+            results = await self._execute(commands)
+        # A cluster gives one node's broken connection as the result of that node's commands.
+        if lost := [n for n, result in enumerate(results) if isinstance(result, _CONNECTION_ERRORS)]:
+            for n, result in zip(lost, await self._execute([commands[n] for n in lost]), strict=True):
+                results[n] = result
+        return results
 
     async def _execute(self, commands: list[Command]) -> list[Any]:
         pipeline = self.client.pipeline(transaction=False)
@@ -131,6 +155,14 @@ def _is_outage(error: Exception) -> bool:
 
 def _unavailable(error: Exception) -> StoreUnavailable:
     # The library's text can quote the command, and so a patient's data.
-    if isinstance(error, exceptions.AuthenticationError):
-        return StoreUnavailable("it refused the user name or password")
-    return StoreUnavailable(type(error).__name__)
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, exceptions.AuthenticationError):
+            return StoreUnavailable("it refused the user name or password")
+        if "Cluster mode is not enabled" in str(cause):
+            return StoreUnavailable("it is not a cluster, so its URL should not say +cluster")
+        cause = cause.__cause__
+    for kind, meaning in _MEANINGS:
+        if isinstance(error, kind):
+            return StoreUnavailable(meaning)
+    return StoreUnavailable(f"it refuses work for now ({type(error).__name__})")

@@ -60,6 +60,7 @@ class EmbeddedServer:
 
     def ensure_running(self) -> None:
         with self._turn_to_act():
+            self._mend_shortcut()
             deadline, started = time.monotonic() + _START_SECONDS, False
             while self._ask(b"PING") != b"+PONG":
                 if self._process:
@@ -126,8 +127,15 @@ class EmbeddedServer:
         self._shortcut = Path(
             tempfile.mkdtemp(prefix="checkback-", dir=base if len(os.fsencode(base)) < 60 else "/tmp")
         )
-        (self._shortcut / "data").symlink_to(self.folder)
         return self._shortcut / "data" / _SOCKET
+
+    def _mend_shortcut(self) -> None:
+        """The system clears old temporary files from under a `serve` that has run for weeks."""
+        if self._shortcut and not (self._shortcut / "data").is_symlink():
+            self._shortcut.mkdir(mode=0o700, exist_ok=True)
+            if self._shortcut.lstat().st_uid != os.getuid():
+                raise StoreUnavailable(f"another user has taken {self._shortcut}; restart Checkback")
+            (self._shortcut / "data").symlink_to(self.folder)
 
     def _last_words(self) -> str:
         lines = (self.folder / _LOG).read_text(errors="replace").strip().splitlines()

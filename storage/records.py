@@ -1,6 +1,7 @@
 """Loads a participant, and commits a turn: state, outbox, due times, indexes and audit entry, all or nothing."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -90,8 +91,11 @@ class Records:
         return decode_snapshot(ref, fields, identity) if fields else None, trail
 
     async def has_seen(self, ref: Ref, input_id: str) -> bool:
-        seen = await self._database.call("GET", keys.participant_keys(ref).seen)
-        return input_mark(input_id).encode() in (seen or b"")
+        return not await self.unseen(ref, [input_id])
+
+    async def unseen(self, ref: Ref, input_ids: Iterable[str]) -> set[str]:
+        seen = await self._database.call("GET", keys.participant_keys(ref).seen) or b""
+        return {each for each in input_ids if input_mark(each).encode() not in seen}
 
     async def commit(
         self,
@@ -165,11 +169,12 @@ def _add_indexes(change: _Change, old: Record | None, new: Record, woken: bool) 
     was, now = indexes.entries(old) if old else {}, indexes.entries(new)
     if woken:
         was.setdefault((indexes.DUE, new.participant.id), 0)
-    # A claim moves a queue's score behind the record's back, so those are always written.
+    # A claim moves a queue's score behind the record's back, so those are always written. Only a tick puts
+    # back the due time, though: a replan may have brought it forward.
     scores = {
         entry: str(score)
         for entry, score in now.items()
-        if was.get(entry) != score or indexes.is_queue(entry[0])
+        if was.get(entry) != score or (woken if entry[0] == indexes.DUE else indexes.is_queue(entry[0]))
     }
     scores |= {entry: "" for entry in was if entry not in now}
     change.index = [(member, score) for (_, member), score in scores.items()]

@@ -4,6 +4,7 @@ import asyncio
 from contextlib import suppress
 from typing import Any
 
+from redis.asyncio import RedisCluster
 from redis.exceptions import ResponseError
 
 from instruments.errors import InputError
@@ -16,8 +17,19 @@ async def _info(database: Database) -> list[dict[str, Any]]:
     return await database.on_each_server("INFO")
 
 
-async def refuse_eviction(database: Database) -> None:
-    for info in await _info(database):
+async def refuse_unfit(database: Database) -> None:
+    try:
+        infos = await _info(database)
+    except ResponseError:
+        raise InputError(
+            "CHECKBACK_REDIS_URL: this Redis has no database of that number, or does not let this user run INFO. "
+            "End the URL in /0, and allow INFO."
+        ) from None
+    for info in infos:
+        if info.get("cluster_enabled") and not isinstance(database.client, RedisCluster):
+            raise InputError(
+                "CHECKBACK_REDIS_URL: this Redis is a cluster. Start the URL with redis+cluster://"
+            )
         # Without a memory limit the policy is idle, but one CONFIG SET away from losing answers.
         if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
             raise InputError(

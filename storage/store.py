@@ -56,7 +56,7 @@ async def open_database(url: str | None, folder: Path, *, durable: bool = True) 
     async with AsyncExitStack() as stack:
         database = Database(client_for(url)) if url else await _embedded(stack, folder, durable)
         stack.push_async_callback(database.close)
-        await server.refuse_eviction(database)
+        await server.refuse_unfit(database)
         yield database
 
 

@@ -22,6 +22,7 @@ class Inbound:
     quotes: str = ""  # the text of our message that it was sent in reply to
     keyword: Literal["stop", "start", "help"] | None = None  # the provider acted on it and has replied
     language: str | None = None  # of the sender's app
+    is_followed: bool = False  # more from this address is waiting, perhaps a STOP, so our reply waits too
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

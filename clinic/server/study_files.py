@@ -12,17 +12,27 @@ from instruments.errors import InputError
 _log = structlog.get_logger(__name__)
 
 
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        stat = path.stat()
+    except OSError:
+        return None  # editors save by renaming
+    return stat.st_mtime_ns, stat.st_size
+
+
 class StudyFile:
     def __init__(self, clinic: Clinic, path: Path, study: str) -> None:
         self._clinic = clinic
         self._path = path
         self._study = study
+        self._digest = clinic.protocol(study).digest
         self._files = files_of(clinic.protocol(study).study, path)
-        self._loaded = self._seen = self._stamps()
+        self._seen = self._stamps()
+        # An edit may have come since the file was read, so it is read once more.
+        self._loaded: list[tuple[int, int] | None] = []
 
     def _stamps(self) -> list[tuple[int, int] | None]:
-        stats = (path.stat() if path.exists() else None for path in self._files)
-        return [(stat.st_mtime_ns, stat.st_size) if stat else None for stat in stats]
+        return [_stamp(path) for path in self._files]
 
     async def reload_if_changed(self) -> None:
         stamps, earlier = self._stamps(), self._seen
@@ -42,8 +52,10 @@ class StudyFile:
             )
             self._loaded = stamps
             return
-        await self._clinic.turns.protocols.publish(protocol)
+        if protocol.digest != self._digest:
+            await self._clinic.turns.protocols.publish(protocol)
+            self._digest = protocol.digest
+            _log.info("study_reloaded", study=self._study)
         if (files := files_of(protocol.study, self._path)) != self._files:
             self._files, stamps = files, []
         self._loaded = stamps
-        _log.info("study_reloaded", study=self._study)

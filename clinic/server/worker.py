@@ -1,5 +1,6 @@
 """One worker process: its channels, its bot and its routes, from start-up to drained shutdown."""
 
+import asyncio
 import json
 import multiprocessing
 import os
@@ -25,6 +26,8 @@ from clinic.server.upkeep import upkeep_jobs
 from clinic.settings import Settings, load_settings
 from clinic.wiring import Clinic, open_clinic
 from flows.transport import ChannelName
+from instruments.errors import InputError
+from storage.errors import StoreUnavailable
 
 # How `serve` tells the workers that it spawns which study files to load.
 STUDIES_VARIABLE = "_CHECKBACK_STUDY_FILES"
@@ -107,11 +110,25 @@ class Worker:
 
     @asynccontextmanager
     async def _lifespan(self, _: Starlette) -> AsyncIterator[None]:
-        async with (
-            open_clinic(self._studies, self._settings) as clinic,
-            serving(clinic, self._studies) as self._app,
-        ):
+        async with await self._start_when_possible():
             yield
+
+    async def _start_when_possible(self) -> AsyncExitStack:
+        """If a replacement worker failed to start, uvicorn would stop all the others too."""
+        while True:
+            try:
+                async with AsyncExitStack() as stack:
+                    clinic = await stack.enter_async_context(open_clinic(self._studies, self._settings))
+                    self._app = await stack.enter_async_context(serving(clinic, self._studies))
+                    return stack.pop_all()
+            except (StoreUnavailable, InputError) as error:
+                _log.error("worker_cannot_start_yet", cause=str(error))
+            # uvicorn heeds no signal until start-up is over, and there is nothing to drain.
+            handlers = {each: signal.signal(each, signal.SIG_DFL) for each in (signal.SIGTERM, signal.SIGINT)}
+            await _follow_supervisor()
+            await asyncio.sleep(1)
+            for each, handler in handlers.items():
+                signal.signal(each, handler)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._app(scope, receive, send)

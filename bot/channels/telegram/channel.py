@@ -68,6 +68,11 @@ class TelegramChannel:
                 allowed_updates=UPDATE_KINDS,
             )
 
+    async def is_caught_up(self) -> bool:
+        """Whether we have acknowledged every update, by webhook or by polling. Raises SendError."""
+        with only_send_errors():
+            return not (await self._client.get_webhook_info()).pending_update_count
+
     async def poll(self, receive: Receive, clock: Clock, pace: Pace = _USUAL_PACE) -> None:
         """Runs until cancelled."""
         await Poller(self._client, partial(self.accept, receive), clock, pace).run()

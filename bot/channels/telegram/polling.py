@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -96,8 +96,9 @@ class Poller:
                 tasks.create_task(self._store_chat(arrivals))
 
     async def _store_chat(self, arrivals: list[Arrival]) -> None:
-        for arrival in arrivals:
-            await self._store(arrival)
+        for arrival in arrivals[:-1]:
+            await self._store(replace(arrival, inbound=replace(arrival.inbound, is_followed=True)))
+        await self._store(arrivals[-1])
 
     async def _store(self, arrival: Arrival) -> None:
         outages = failures = 0

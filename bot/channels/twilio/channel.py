@@ -13,7 +13,8 @@ from bot.channels.twilio.diagnosis import diagnose
 from bot.channels.twilio.incoming import read_message
 
 _MAX_VALIDITY = 36_000  # seconds
-_PAGE_SIZE = 1000
+_PAGE_SIZE = 100
+_OLDER_IN_A_ROW = 20
 
 
 class TwilioChannel:
@@ -47,12 +48,14 @@ class TwilioChannel:
                 listed = await self._messages.stream_async(
                     to=number, date_sent_after=since - timedelta(seconds=1), page_size=_PAGE_SIZE
                 )
+                end = _EndOfNews(since)
                 async for record in listed:
                     if number is unset and record.messaging_service_sid != self.config.messaging_service_sid:
                         continue
-                    # Twilio may round the filter down to the day.
                     if (message := _read_record(record)) and message.arrived_at >= since:
                         found[message.id] = message
+                    if message and end.is_reached_at(message.arrived_at):
+                        break
         # The list is newest first, which is all that orders two messages of the same second.
         in_order = reversed(found.values())
         return sorted(in_order, key=lambda message: message.arrived_at)
@@ -72,6 +75,22 @@ class TwilioChannel:
             if error.failure != "misconfigured":
                 raise
             return []
+
+
+class _EndOfNews:
+    """Twilio may round our filter down to the day. A list that proves to be newest first need not be read out."""
+
+    def __init__(self, since: datetime) -> None:
+        self._since = since
+        self._older: list[datetime] = []  # since the last one that was news
+
+    def is_reached_at(self, moment: datetime) -> bool:
+        if moment >= self._since:
+            self._older.clear()
+            return False
+        self._older.append(moment)
+        run = self._older[-_OLDER_IN_A_ROW:]
+        return len(run) == _OLDER_IN_A_ROW and run[0] > moment and run == sorted(run, reverse=True)
 
 
 def _read_record(record: Any) -> Inbound | None:

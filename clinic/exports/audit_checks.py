@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from flows import events
 from flows.events import EVENT_TYPES, AnswerValue
+from flows.protocol import Pinned
 from flows.state import Participant, Response, ScoreValues
 from instruments.definition import Instrument
 
@@ -31,16 +32,14 @@ class _Replayed:
         self.scores: tuple[ScoreValues, int] = ({}, entry)
 
 
-def departures(
-    participant: Participant, lines: list["Line"], definitions: Mapping[str, Instrument]
-) -> Iterator[str]:
+def departures(participant: Participant, lines: list["Line"], pins: Mapping[str, Pinned]) -> Iterator[str]:
     """Where the stored responses are not those that the trail leads to."""
     replayed = _replay(lines)
     for key in sorted(participant.responses.keys() - replayed.keys()):
         yield f"the response {key} is stored, but no entry accounts for it"
     for key, expected in replayed.items():
         if key in participant.responses:
-            yield from _compare(participant.responses[key], expected, definitions)
+            yield from _compare(participant.responses[key], expected, pins)
         else:
             yield f"entry {expected.entry} starts the response {key}, which is no longer stored"
 
@@ -60,12 +59,16 @@ def _replay(lines: list["Line"]) -> dict[str, _Replayed]:
     return replayed
 
 
-def _compare(response: Response, expected: _Replayed, definitions: Mapping[str, Instrument]) -> Iterator[str]:
+def _compare(response: Response, expected: _Replayed, pins: Mapping[str, Pinned]) -> Iterator[str]:
     key, started = response.key, expected.started
-    definition = definitions.get(started.definition)
-    if definition is None or response.definition != started.definition:
+    definition = pins.get(started.definition)
+    if not isinstance(definition, Instrument) or response.definition != started.definition:
         yield f"the instrument of {key} is not the one that entry {expected.entry} pinned"
         return
+    if started.wording not in response.wordings.values() or not pins.keys() >= {*response.wordings.values()}:
+        yield f"a wording of {key} is not the one that entry {expected.entry} pinned"
+    if response.mode != started.mode:
+        yield f"the mode of {key} is not the one in entry {expected.entry}"
     for item in sorted(response.answers.keys() - expected.answers.keys()):
         yield f"{key} {item} has a stored answer that no entry accounts for"
     for item, (value, entry) in expected.answers.items():

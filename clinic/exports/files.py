@@ -24,6 +24,18 @@ def writing(paths: Sequence[Path | None]) -> Iterator[list[Write]]:
             output.publish()
 
 
+@contextmanager
+def new_folder(path: Path) -> Iterator[None]:
+    """Removed again if nothing comes to be in it."""
+    with explained(path):
+        path.mkdir(mode=0o700)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.rmdir()
+
+
 def is_stream(path: Path) -> bool:
     """A device or a named pipe, which must be written to and not replaced."""
     with explained(path):

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from clinic.exports.formats import FORMATS
-from clinic.exports.source import Source, read_source
+from clinic.exports.source import Source, read_source, temporary_space
 from instruments.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 async def export(
     clinic: "Clinic", study_id: str, format: str, *, identity: bool, actor: str, instrument: str | None = None
 ) -> AsyncIterator[bytes]:
-    """Raises InputError, if at all, before the first chunk. There is always a first chunk."""
+    """A request that cannot be met raises InputError before the first chunk, and there is always one."""
     if format not in FORMATS:
         raise InputError(f'There is no format "{format}". Choose from {", ".join(FORMATS)}.')
     source = await begin(clinic, study_id, format, identity=identity, actor=actor, instrument=instrument)
@@ -37,4 +37,5 @@ async def begin(
 
 def chunks(source: Source, format: str) -> Iterator[bytes]:
     """Blocks, and so belongs in a thread wherever patients are being served."""
-    yield from import_module(f"clinic.exports.writers.{format}").write(source)
+    with temporary_space():
+        yield from import_module(f"clinic.exports.writers.{format}").write(source)

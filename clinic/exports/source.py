@@ -5,6 +5,7 @@ import tempfile
 import weakref
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -138,19 +139,34 @@ def _wordings_used(response: Response) -> set[str]:
     return {response.wordings[language] for language in languages}
 
 
+@contextmanager
+def temporary_space() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The export's temporary file cannot be written ({error.strerror}). Free some space, or set TMPDIR."
+        ) from None
+
+
 async def read_source(clinic: "Clinic", study_id: str, *, identity: bool, instrument: str | None) -> Source:
     protocol, store = clinic.protocol(study_id), clinic.store
     source = Source(protocol, clinic.clock(), identity=identity, instrument=instrument)
     async for refs in store.lists.scan(study_id):
-        await asyncio.to_thread(source.add, [snapshot.record for snapshot in await store.load_many(refs)])
+        records = [snapshot.record for snapshot in await store.load_many(refs)]
+        with temporary_space():
+            await asyncio.to_thread(source.add, records)
     if instrument is not None and not source.count and instrument not in protocol.instruments:
         raise InputError(
             f'The study does not ask "{instrument}". Choose from {", ".join(protocol.instruments)}.'
         )
     answered = []
     for digest, used in source.asked.items():
-        definition = await store.pins.instrument(digest)
-        wordings = {each: await store.pins.wording(each) for each in used}
+        try:
+            definition = await store.pins.instrument(digest)
+            wordings = {each: await store.pins.wording(each) for each in used}
+        except LookupError as error:
+            raise InputError(f"{error} Run `checkback audit --verify`, and restore a backup.") from None
         source.pins |= {digest: definition, **wordings}
         answered.append((definition, list(wordings.values())))
     source.settle(answered)

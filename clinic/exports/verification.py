@@ -2,9 +2,10 @@
 
 import asyncio
 import hashlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -12,7 +13,7 @@ import msgspec
 from clinic.exports.audit_checks import departures, struck_out
 from clinic.tables.values import quoted
 from flows.events import StaffActed
-from instruments.definition import Instrument
+from flows.protocol import Pinned
 from instruments.errors import InputError
 from storage import indexes, keys
 from storage.audit import Trail
@@ -34,7 +35,7 @@ class Verification:
         self._clinic, self._store = clinic, clinic.store
         self._study, self._only = clinic.protocol(study_id).study.id, participant
         self.subject = self._study if participant is None else str(Ref(self._study, participant))
-        self._definitions: dict[str, Instrument] = {}
+        self._sound_pins: dict[str, Pinned] = {}
         self._heads = hashlib.sha256()
         self.participants = self.entries = self.journal_entries = 0
         self.journal_head = ""
@@ -99,13 +100,18 @@ class Verification:
         return trail, ["the record changed each time that it was read; verify again"]
 
     async def _beyond_the_chain(self, snapshot: Snapshot, trail: Trail) -> list[str]:
-        participant, pins = snapshot.participant, self._store.pins
-        for digest in {each.definition for each in participant.responses.values()} - self._definitions.keys():
-            # One that is lost or altered stays unknown, which `departures` reports.
+        for response in snapshot.participant.responses.values():
+            await self._check_pin(response.definition, self._store.pins.instrument)
+            for digest in response.wordings.values():
+                await self._check_pin(digest, self._store.pins.wording)
+        return [*struck_out(trail.lines), *departures(snapshot.participant, trail.lines, self._sound_pins)]
+
+    async def _check_pin(self, digest: str, load: Callable[[str], Awaitable[Pinned]]) -> None:
+        """One that is lost or altered stays unknown, which `departures` reports."""
+        if digest not in self._sound_pins:
             with suppress(LookupError, ValueError):
-                if (definition := await pins.instrument(digest)).digest == digest:
-                    self._definitions[digest] = definition
-        return [*struck_out(trail.lines), *departures(participant, trail.lines, self._definitions)]
+                if (part := await load(digest)).digest == digest:
+                    self._sound_pins[digest] = part
 
     async def _counted(self) -> int:
         tallies = await self._store.lists.tallies(self._study)
@@ -129,15 +135,18 @@ class Verification:
         self.journal_head = journal.head
         faults = [journal.broken] if journal.broken else struck_out(journal.lines)
         self.faults += [(None, f"{JOURNAL}: {fault}") for fault in faults]
-        others = {*await self._store.studies.ids(), *self._clinic.protocols} - {self._study}
-        lines = [
-            line
-            for line in journal.lines
-            if not isinstance(line.event, StaffActed) or self._concerns(line.event.subject, others)
+        subjects = [
+            line.event.subject if isinstance(line.event, StaffActed) else "" for line in journal.lines
         ]
-        return replace(journal, lines=lines)
-
-    def _concerns(self, subject: str, other_studies: set[str]) -> bool:
         if self._only is not None:
-            return f"{subject} ".startswith(f"{self.subject} ")
-        return subject.partition(" ")[0].partition(":")[0] not in other_studies
+            wanted = [f"{subject} ".startswith(f"{self.subject} ") for subject in subjects]
+        else:
+            starts = [subject.partition(" ")[0].partition(":")[0] for subject in subjects]
+            others = await self._studies_among(set(starts) - {self._study})
+            wanted = [start not in others for start in starts]
+        return replace(journal, lines=list(compress(journal.lines, wanted)))
+
+    async def _studies_among(self, words: set[str]) -> set[str]:
+        """A study that has never been served is known only by its participants."""
+        served = {*await self._store.studies.ids(), *self._clinic.protocols}
+        return {word for word in words if word in served or await self._store.lists.count(word)}

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -47,11 +48,12 @@ def export(
         raise InputError(f"{chosen} is not text, so a terminal cannot show it. Add -o {example}.")
     if path:
         files.refuse_own_files(path, study, Path(".env"))
-        if chosen != "redcap" and str(output).endswith("/"):
+        if chosen != "redcap" and (path.is_dir() or str(output).endswith("/")):
             raise InputError(f"{output}: this is a folder. Give -o a file's name.")
     parts = _parts(chosen, path)
     only = instrument.strip().lower() if instrument is not None else None
-    with files.writing(list(parts)) as writers:
+    folder = files.new_folder(path) if path and path not in parts and not path.exists() else nullcontext()
+    with folder, files.writing(list(parts)) as writers:
         source = with_clinic(
             study,
             lambda clinic: begin(
@@ -96,7 +98,5 @@ def _parts(chosen: str, path: Path | None) -> dict[Path | None, _Part]:
             raise InputError(
                 f"{path}: REDCap needs two files. Give -o a folder, or a name that ends in .zip."
             )
-        with files.explained(path):
-            path.mkdir(mode=0o700, exist_ok=True)
         return {path / name: part for name, part in FILES.items()}
     return parts

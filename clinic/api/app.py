@@ -1,7 +1,57 @@
-from starlette.routing import BaseRoute
+"""The API for hospital systems, as one route of the server."""
 
+from urllib.parse import quote, unquote_to_bytes
+
+from fastapi import Depends, FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi.security import HTTPBearer
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import BaseRoute, Match, Mount
+from starlette.types import Scope
+
+from clinic.api import alerts, participants, responses, studies
+from clinic.api.errors import documented
+from clinic.api.gate import Gate
 from clinic.wiring import Clinic
+
+PREFIX = "/api/v1"
 
 
 def api_routes(clinic: Clinic) -> list[BaseRoute]:
-    return []
+    api = FastAPI(
+        title="Checkback",
+        version="1",
+        summary="Enrol participants, and collect their responses and alerts.",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        # The gate checks the token; this puts it in the document.
+        dependencies=[Depends(HTTPBearer(auto_error=False, scheme_name="token"))],
+        responses=documented(401, 422, 503),
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={HTTPException: _leave_to_gate, RequestValidationError: _leave_to_gate},
+    )
+    api.state.clinic = clinic
+    api.add_middleware(Gate, clinic=clinic)
+    for part in (studies, participants, responses, alerts):
+        api.include_router(part.router)
+    return [_EncodedMount(PREFIX, api)]
+
+
+async def _leave_to_gate(request: Request, error: Exception) -> Response:
+    raise error
+
+
+class _EncodedMount(Mount):
+    """Routes on the path as it was sent, where the %2F in an id is not yet a separator."""
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        if scope["type"] != "http" or not f"{scope['path']}/".startswith(f"{PREFIX}/"):
+            return Match.NONE, {}
+        sent = scope.get("raw_path") or quote(scope["path"]).encode()
+        path = "/".join(quote(unquote_to_bytes(part), safe="") for part in sent.split(b"/"))
+        path = path if path.startswith(f"{PREFIX}/") else f"{PREFIX}/"
+        match, child = super().matches({**scope, "path": path})
+        return match, {**child, "path": path}

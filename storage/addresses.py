@@ -38,8 +38,11 @@ class Addresses:
         self._database = database
         self._secret = secret
 
+    def digest(self, channel: ChannelName, value: str) -> str:
+        return hmac.digest(self._secret, f"{channel}:{value}".encode(), "sha256")[:16].hex()
+
     async def get(self, channel: ChannelName, value: str) -> Address:
-        digest = hmac.digest(self._secret, f"{channel}:{value}".encode(), "sha256")[:16].hex()
+        digest = self.digest(channel, value)
         fields = await self._database.call(
             "HMGET", keys.address(digest), "holder", "held_at", "out", "changes", "by"
         )

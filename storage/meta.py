@@ -26,6 +26,11 @@ class Meta:
         """Checks the format, marks a new store, and gives the secret that addresses are digested with."""
         await self._database.call("HSETNX", keys.META, "format", FORMAT)
         require_known_format(int(await self._get("format") or 0), "The store")
+        if await self._get("restoring"):
+            raise InputError(
+                "A restore into this store has not finished, so it holds only part of the data. "
+                "Wait for it, or run `checkback restore FILE` again."
+            )
         await self._database.call("HSETNX", keys.META, "secret", secrets.token_hex(32))
         return (await self._get("secret") or "").encode()
 

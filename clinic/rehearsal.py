@@ -13,6 +13,8 @@ from clinic.wiring import Clinic
 from flows.protocol import Protocol
 from flows.transport import CHANNELS, ChannelName
 
+Kind = Literal["text", "tap", "link"]
+
 
 class Rehearsal:
     def __init__(self, clinic: Clinic, clock: JumpingClock) -> None:
@@ -22,9 +24,12 @@ class Rehearsal:
         self.bot = Bot(clinic.turns, dict.fromkeys(CHANNELS, self.phones))
         self._ids = itertools.count(1)
 
-    async def patient_sends(
-        self, channel: ChannelName, address: str, text: str, kind: Literal["text", "tap", "link"] = "text"
-    ) -> None:
+    async def patient_sends(self, channel: ChannelName, address: str, text: str, kind: Kind = "text") -> None:
+        """Returns once all that follows from it has been sent."""
+        await self.hears(channel, address, text, kind)
+        await self.bot.settle()
+
+    async def hears(self, channel: ChannelName, address: str, text: str, kind: Kind = "text") -> None:
         inbound = Inbound(
             channel=channel,
             address=address,
@@ -34,7 +39,6 @@ class Rehearsal:
             arrived_at=self.clock(),
         )
         await self.bot.reception.receive(inbound)
-        await self.bot.settle()
 
     async def jump_to(self, moment: datetime) -> None:
         self.clock.jump_to(max(moment, self.clock()))

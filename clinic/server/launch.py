@@ -13,6 +13,7 @@ import structlog
 import uvicorn
 
 from bot.logs import configure_logging
+from clinic.access import first_admin_link
 from clinic.checking import warnings
 from clinic.server.worker import STUDIES_VARIABLE
 from clinic.settings import Settings, load_settings
@@ -84,3 +85,6 @@ async def _check(protocols: list[Protocol], settings: Settings, address: str) ->
         for note in notes:
             _log.warning(note)
         _log.info("serving", address=address, studies=list(clinic.protocols))
+        if link := await first_admin_link(clinic, settings.public_url or address):
+            # Not through the log, which holds no secret.
+            print(f"There is no account yet. Within the hour, make the first admin at {link}", flush=True)

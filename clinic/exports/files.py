@@ -38,6 +38,9 @@ def new_folder(path: Path) -> Iterator[None]:
 
 def is_stream(path: Path) -> bool:
     """A device or a named pipe, which must be written to and not replaced."""
+    # These lead to a plain file when the shell has redirected them.
+    if path == Path("/dev/stdout") or path.parent == Path("/dev/fd"):
+        return True
     with explained(path):
         return path.exists() and not (path.is_file() or path.is_dir())
 

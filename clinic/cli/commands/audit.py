@@ -19,7 +19,7 @@ app = typer.Typer()
 @app.command()
 def audit(
     action: Annotated[
-        Literal["verify"] | None, typer.Argument(metavar="[verify]", help="The same as --verify.")
+        Literal["verify"] | None, typer.Argument(metavar="verify", help="The same as --verify.")
     ] = None,
     study: StudyFile = DEFAULT_STUDY,
     participant: Annotated[str | None, typer.Option(metavar="ID", help="Only this one's trail.")] = None,

@@ -1,5 +1,7 @@
 import asyncio
 import json
+import random
+from contextlib import suppress
 
 import pytest
 
@@ -103,6 +105,36 @@ async def test_patients_who_answer_meanwhile_raise_no_alarm(world):
     while not task.done():
         assert (await verified(world)).faults == []
     await task
+
+
+async def test_whatever_patients_and_staff_do_the_trail_leads_to_the_stored_answers(world):
+    chance = random.Random(7)
+    replies = [
+        *"123456123456",
+        "back",
+        "back",
+        "skip",
+        "later",
+        "stop",
+        "start",
+        "start",
+        "polski",
+        "english",
+        "hm",
+    ]
+    changes = [
+        study.paper("test", "ndi", {"q1": 2}, reason="on paper after all"),
+        inputs.Correct(visit="test", instrument="ndi", item="q1", answer="skipped", reason="misread"),
+        inputs.Update(language="nl"),
+    ]
+    for participant in ("A", "B", "C"):
+        await world.enrol(participant)
+        for change in chance.sample(changes, 3):
+            await world.says(participant, *chance.choices(replies, k=8))
+            with suppress(InputError):
+                await world.staff(participant, change)
+            await world.wait(days=8)
+    assert (await verified(world)).faults == []
 
 
 class Tamper:

@@ -1,0 +1,111 @@
+"""Sets what each patient sent and was shown against the export and their audit trail."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from flows import events
+from flows.state import Participant
+from storage.audit import Trail
+from tests.faults.patient import ITEMS, VISITS, Patient
+
+# A call that was leased just before the STOP was stored cannot be called back.
+_IN_FLIGHT_SECONDS = 2
+_REFUSALS = ("before the question", "old button")
+
+
+def judge(
+    patient: Patient, participant: Participant, trail: Trail, exported: list[dict], counts: Counter[str]
+) -> list[str]:
+    """The violations. What is inherent, and so only counted, goes into `counts`."""
+    found = [
+        *([f"audit chain: {trail.broken}"] if trail.broken else []),
+        *_answers(patient, trail, exported, counts),
+        *_ending(patient, participant, exported),
+        *_repeats(patient, trail, counts),
+        *_opt_out(patient, trail, counts),
+    ]
+    return [f"{patient.id}: {violation}" for violation in found]
+
+
+def _logged(trail: Trail, kind: type) -> list:
+    return [line.event for line in trail.lines if isinstance(line.event, kind)]
+
+
+def _answers(patient: Patient, trail: Trail, exported: list[dict], counts: Counter[str]) -> Iterator[str]:
+    counts["answers"] += len(patient.meant)
+    recorded = [(e.response.partition("/")[0], e.item, e.new) for e in _logged(trail, events.Answered)]
+    if recorded != patient.meant:
+        at = next(n for n in range(len(recorded) + 1) if recorded[n : n + 1] != patient.meant[n : n + 1])
+        yield f"answer lost, doubled or misplaced: sent {patient.meant[at : at + 2]}, recorded {recorded[at : at + 2]}"
+    final = {(visit, item): answer for visit, item, answer in patient.meant}
+    shown = {
+        (row["visit"], item): answer.get("missing") or answer["option"]
+        for row in exported
+        for item, answer in row["answers"].items()
+    }
+    if shown != final:
+        yield f"export differs from what was sent, at {sorted({key for key, _ in shown.items() ^ final.items()})}"
+    counts["answers that could not be placed, and were asked again"] += patient.said_again
+    if patient.said_again > sum(event.read_as in _REFUSALS for event in _logged(trail, events.Received)):
+        yield "answer lost: it had to be given again, and the trail shows no refusal"
+
+
+def _ending(patient: Patient, participant: Participant, exported: list[dict]) -> Iterator[str]:
+    completed = tuple(
+        visit for visit in VISITS for row in exported if (row["visit"], row["status"]) == (visit, "completed")
+    )
+    if patient.fate == "wrong number":
+        if not any(alert.kind == "undeliverable" for alert in participant.alerts):
+            yield "a wrong number raised no alert"
+    elif patient.fate == "stops" and patient.pause:
+        if not participant.opted_out:
+            yield "opt-out not recorded"
+    elif completed == VISITS[:1] and len(patient.meant) >= ITEMS and len(exported) == 1:
+        yield "retest missed"
+    elif completed != VISITS or not patient.is_done:
+        yield f"conversation stuck at {participant.prompt}"
+    if participant.outbox:
+        yield f"stuck with {len(participant.outbox)} in the outbox"
+
+
+def _repeats(patient: Patient, trail: Trail, counts: Counter[str]) -> Iterator[str]:
+    """Each message on the phone is either recorded as sent, once, or was a send that is recorded as in doubt."""
+    texts: dict[int, str] = {}
+    in_doubt: Counter[str] = Counter()
+    for line in trail.lines:
+        if isinstance(event := line.event, events.Queued):
+            texts[event.message] = "\n".join(filter(None, (event.lead, event.question)))
+        elif isinstance(event, events.SendFailed) and event.failure == "unknown":
+            in_doubt[texts[event.message]] += 1
+    sent = _logged(trail, events.Sent)
+    recorded = {event.provider_id for event in sent}
+    unrecorded = Counter(message.text for message in patient.phone if message.id not in recorded)
+    if unrecorded - in_doubt or len({event.message for event in sent}) < len(sent):
+        yield f"repeat of a send that was not in flight: {list(unrecorded - in_doubt)}"
+    if recorded - {message.id for message in patient.phone}:
+        yield "a message is recorded as sent, and never arrived"
+    counts["messages"] += len(patient.phone)
+    counts["sends in doubt"] += in_doubt.total()
+    counts["messages that arrived twice"] += sum(
+        first.text == second.text for first, second in zip(patient.phone, patient.phone[1:], strict=False)
+    )
+
+
+def _opt_out(patient: Patient, trail: Trail, counts: Counter[str]) -> Iterator[str]:
+    """Looks at attempts, so that the provider's own block hides nothing."""
+    if (pause := patient.pause) is None:
+        return
+    counts["opt-outs"] += 1
+    end = pause.ended_at or float("inf")
+    heard = next((line for line in trail.lines if isinstance(line.event, events.OptedOut)), None)
+    heard_at = heard.at.timestamp() if heard else end
+    attempts = [
+        (at, text) for at, text in patient.provider.calls_at[patient.address] if pause.began_at < at < end
+    ]
+    farewells = [message for message in patient.phone if "no more messages" in message.text]
+    others = [at for at, text in attempts if "no more messages" not in text]
+    late = [at for at in others if at > heard_at]
+    if len(farewells) > 1 or len(late) > 1 or any(at > heard_at + _IN_FLIGHT_SECONDS for at in late):
+        yield f"sent after an opt-out: {len(late)} messages and {len(farewells)} confirmations"
+    counts["sends tried between a STOP and its reaching us"] += len(others) - len(late)
+    counts["sends in flight when a STOP was stored"] += len(late)

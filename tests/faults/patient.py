@@ -1,0 +1,145 @@
+"""A simulated patient, who knows only what their phone shows and what they have sent."""
+
+import asyncio
+import random
+import re
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+from tests.support.fake_provider import Sent
+
+ITEMS, OPTIONS, VISITS = 10, 5, ("test", "retest")
+INVITATION = 0
+Fate = Literal["finishes", "stops", "stops and returns", "wrong number"]
+
+_PROGRESS = re.compile(rf"^(\d+)/{ITEMS} ", re.MULTILINE)
+_ASKS_AGAIN = ("not saved", "Welcome back", "earlier question")
+# Someone who is shown a question again and then hears nothing answers it again in the end.
+_PATIENCE_SECONDS = 60
+
+
+@dataclass
+class Pause:
+    began_at: float
+    ended_at: float | None = None
+
+
+def item_shown(message: Sent) -> int | None:
+    if progress := _PROGRESS.search(message.text):
+        return int(progress[1])
+    return INVITATION if "may we ask you" in message.text else None
+
+
+class Patient:
+    def __init__(
+        self, name: str, address: str, provider, fate: Fate, seed: str, think: tuple[float, float]
+    ) -> None:
+        self.id = name
+        self.address = address
+        self.provider = provider
+        self.fate = fate
+        self.is_sms = address.startswith("+")
+        self.phone: list[Sent] = []
+        self.meant: list[tuple[str, str, int | str]] = []  # visit, item, answer
+        self.said_again = 0  # answers that they had to give a second time
+        self.pause: Pause | None = None
+        self.is_done = fate == "wrong number"
+        self._random = random.Random(seed)
+        self._think = think
+        self._buzz = asyncio.Event()
+        self._visit = 0
+        self._replied_to: Sent | None = None
+        self._last_reply: Literal["answer", "back", "other"] = "other"
+        # Half of those who stop do it while waiting for the retest, when we are the next to write.
+        self._stops_after = self._random.choice([ITEMS, self._random.randrange(2 * ITEMS - 1)])
+
+    def receive(self, message: Sent) -> None:
+        self.phone.append(message)
+        self._buzz.set()
+
+    async def live(self) -> None:
+        while not (self.pause and self.fate == "stops"):
+            try:
+                await asyncio.wait_for(self._buzz.wait(), _PATIENCE_SECONDS)
+            except TimeoutError:
+                if self._was_shown_it_again():
+                    await self._answer(self.phone[-1])
+                continue
+            await asyncio.sleep(self._random.uniform(*self._think))
+            self._buzz.clear()
+            await self._look(self.phone[-1])
+
+    def _was_shown_it_again(self) -> bool:
+        last, replied_to = self.phone[-1] if self.phone else None, self._replied_to
+        return bool(
+            last and replied_to and last is not replied_to and item_shown(last) == item_shown(replied_to)
+        )
+
+    async def _look(self, message: Sent) -> None:
+        item, earlier = item_shown(message), self._replied_to
+        is_same_question = earlier is not None and item_shown(earlier) == item
+        if is_same_question:
+            is_asked_again = self._last_reply == "other" or any(note in message.text for note in _ASKS_AGAIN)
+            if message.text == earlier.text or not is_asked_again:
+                return
+        is_mid_reply = is_same_question and self._last_reply == "answer"
+        if (
+            self.fate != "finishes"
+            and not (self.pause or is_mid_reply)
+            and len(self.meant) >= self._stops_after
+        ):
+            self._turn_to(message)
+            await self._stop()
+        elif item is not None:
+            luck = 1 if is_same_question else self._random.random()
+            if luck < 0.03 and item > 1:
+                await self._say(message, "back", "BACK")
+            elif luck < 0.06:
+                await self._say(message, "other", self._random.choice(["qwzx", "9", "2 or 3", "???"]))
+            else:
+                await self._answer(message)
+
+    def _turn_to(self, message: Sent) -> None:
+        earlier = self._replied_to and item_shown(self._replied_to)
+        if (item := item_shown(message)) is not None:
+            self._visit += (earlier, item) == (ITEMS, 1)
+            self._replied_to = message
+
+    async def _answer(self, message: Sent) -> None:
+        item = item_shown(message)
+        is_again = self._last_reply == "answer" and item_shown(self._replied_to) == item
+        self._turn_to(message)
+        self.said_again += is_again
+        if item == INVITATION:
+            answer = 1
+        elif is_again:
+            answer = self.meant[-1][2]
+        else:
+            answer = "skipped" if self._random.random() < 0.02 else self._random.randint(1, OPTIONS)
+            self.meant.append((VISITS[min(self._visit, 1)], f"q{item}", answer))
+        self.is_done = (self._visit, item) >= (1, ITEMS)
+        if answer != "skipped" and not self.is_sms and self._random.random() < 0.7:
+            self._last_reply = "answer"
+            await self.provider.patient_taps(self.address, message.buttons[answer - 1]["callback_data"])
+        else:
+            await self._say(message, "answer", "SKIP" if answer == "skipped" else str(answer))
+
+    async def _say(self, message: Sent, kind: Literal["answer", "back", "other"], words: str) -> None:
+        self._turn_to(message)
+        self._last_reply = kind
+        await self.provider.text(self.address, words)
+
+    async def _stop(self) -> None:
+        """The provider itself enforces only STOP and a block; the other words are up to us."""
+        self.pause = Pause(time.time())
+        self.is_done = self.fate == "stops"
+        if self.is_done and not self.is_sms and self._random.random() < 0.3:
+            await self.provider.patient_blocks(self.address)
+        else:
+            await self.provider.text(self.address, self._random.choice(["STOP", "stop please", "basta"]))
+        if self.fate == "stops and returns":
+            await asyncio.sleep(self._random.uniform(2.5, 4))
+            self._buzz.clear()
+            self._last_reply, self.pause.ended_at = "other", time.time()
+            await self.provider.text(self.address, "START")

@@ -20,7 +20,6 @@ from tests.support import redis_servers
 from tests.support.studies import write_study
 
 _FATES = ["finishes"] * 8 + ["stops", "stops and returns"]
-_STUCK_AFTER_SECONDS = 150  # with nothing sent by anyone
 _DUPLICATE_CHECK = b"return 'duplicate'"
 
 
@@ -32,6 +31,7 @@ class Plan:
     think: tuple[float, float]  # seconds from a message to the reply
     hosts: int = 2
     provider_faults: bool = True
+    stuck_after: float = 150  # seconds with nothing sent to anyone
 
 
 SHORT = Plan(patients=22, at_once=22, kills=3, think=(0.05, 0.25))
@@ -118,9 +118,7 @@ async def _follow_up(staff: Staff, patients: list[Patient], plan: Plan, havoc) -
         chaos = group.create_task(havoc)
         tasks = [group.create_task(each) for each in (staff.watch_alerts(), *(p.live() for p in patients))]
         moved_at, shown = time.monotonic(), 0
-        while (
-            waiting or under_way or not chaos.done()
-        ) and time.monotonic() - moved_at < _STUCK_AFTER_SECONDS:
+        while (waiting or under_way or not chaos.done()) and time.monotonic() - moved_at < plan.stuck_after:
             while waiting and len(under_way) < plan.at_once:
                 under_way.append(waiting.pop())
                 await staff.enrol(under_way[-1])

@@ -1,0 +1,146 @@
+"""What patients sent while we could not hear is found in Twilio's list."""
+
+from datetime import timedelta
+
+import pytest
+
+from bot import catching_up
+from bot.catching_up import CatchingUp
+from bot.channels.base import SendError
+from bot.recovery import Recovery
+from tests.support.rig import open_rig
+
+
+@pytest.fixture
+async def rig(tmp_path):
+    """With patient 1 at the first question, and a worker that has caught up once."""
+    async with open_rig(tmp_path) as rig:
+        channel = rig.bot.sender.channels["sms"]
+        rig.recovery = Recovery(rig.store, channel.missed_since, rig.bot.reception.receive, rig.clock)
+        await rig.recovery.catch_up()
+        rig.pass_time(seconds=0.2)
+        await rig.enrol()
+        await rig.bot.settle()
+        yield rig
+
+
+async def recover(rig) -> None:
+    await rig.recovery.catch_up()
+    await rig.bot.settle()
+
+
+async def test_a_missed_answer_is_recorded_once_however_often_it_is_listed(rig):
+    await rig.texts_us(2)
+    await rig.bot.settle()
+    await rig.texts_us(4, webhook=False)
+    for _ in range(2):
+        await recover(rig)
+    assert await rig.answers() == [2, 4] and len(rig.shown()) == 3
+
+
+async def test_a_patient_who_repeats_themselves_into_silence_answers_one_question(rig):
+    for _ in range(3):
+        await rig.texts_us(4, webhook=False, seconds_later=60)
+    rig.pass_time(minutes=1)
+    await recover(rig)
+    assert await rig.answers() == [4] and "\n2/10" in rig.shown()[-1]
+
+
+async def test_an_old_reply_never_answers_a_newer_question(rig):
+    await rig.texts_us(4, webhook=False)
+    await rig.texts_us(5)
+    await rig.bot.settle()
+    rig.pass_time(seconds=30)
+    await recover(rig)
+    assert await rig.answers() == [5]
+
+
+@pytest.mark.parametrize("stop", ["STOP", "basta"])
+async def test_an_answer_before_a_stop_is_kept_and_brings_no_next_question(rig, stop):
+    await rig.texts_us(4, webhook=False)
+    await rig.texts_us(stop, webhook=False)
+    await recover(rig)
+    assert await rig.answers() == [4] and (await rig.participant()).opted_out
+    assert rig.twilio.attempts == 1 + (stop == "basta") and "2/10" not in rig.shown()[-1]
+
+
+async def test_a_missed_stop_does_not_undo_a_later_start(rig):
+    await rig.texts_us("STOP", webhook=False)
+    await rig.texts_us("START", seconds_later=5)
+    await recover(rig)
+    assert not (await rig.participant()).opted_out
+
+
+async def test_a_reply_in_the_questions_own_second_is_left_to_its_webhook_and_then_asked_again(rig):
+    await rig.texts_us(4, webhook=False, seconds_later=0.5)
+    await recover(rig)
+    assert not await rig.store.records.has_seen((await rig.enrol()), "SM1")
+    rig.pass_time(seconds=7)
+    await rig.recovery.keep_up()
+    await rig.bot.settle()
+    assert await rig.answers() == [] and "not saved" in rig.shown()[-1]
+
+
+async def test_a_stop_in_the_questions_own_second_is_not_left(rig):
+    await rig.texts_us("basta", webhook=False, seconds_later=0.5)
+    await recover(rig)
+    assert (await rig.participant()).opted_out
+
+
+async def test_what_a_failed_listing_missed_is_found_by_the_next(rig):
+    await rig.texts_us("basta", webhook=False)
+    rig.pass_time(hours=5)
+    rig.twilio.fail_next(500, call="list")
+    with pytest.raises(SendError):
+        await rig.recovery.catch_up()
+    await rig.recovery.keep_up()
+    assert (await rig.participant()).opted_out
+
+
+@pytest.mark.parametrize("newest_first", [True, False])
+async def test_the_days_list_is_read_only_as_far_as_its_order_allows(rig, newest_first):
+    for _ in range(600):
+        await rig.texts_us("hello", 2, webhook=False, seconds_later=10)
+    rig.pass_time(minutes=10)
+    await rig.texts_us(4, webhook=False)
+    if not newest_first:
+        rig.twilio.log = dict(reversed(rig.twilio.log.items()))
+    rig.twilio.fail_next(times=99, call="list")  # no fault: what is left of them counts the pages
+    found = await rig.bot.sender.channels["sms"].missed_since(rig.clock() - timedelta(minutes=1))
+    assert [message.text for message in found] == ["4"]
+    assert 99 - len(rig.twilio._scripted["list"]) == (1 if newest_first else 7)
+
+
+def behind_on_sms(check) -> tuple[CatchingUp, set]:
+    behind: set = set()
+    catching = CatchingUp(behind, {"sms": check})
+    catching.note_outage()
+    return catching, behind
+
+
+@pytest.mark.parametrize(
+    ("status", "holds"), [(500, True), (503, True), (429, True), (403, False), (404, False)]
+)
+async def test_sending_waits_for_a_list_that_is_down_but_not_for_one_that_is_forbidden(rig, status, holds):
+    catching, behind = behind_on_sms(rig.recovery.catch_up)
+    rig.twilio.fail_next(status, call="list")
+    await catching.attempt("sms")
+    assert bool(behind) == holds
+
+
+async def test_the_wait_for_the_list_has_a_bound(rig, monkeypatch):
+    monkeypatch.setitem(catching_up.LONGEST_WAIT_SECONDS, "sms", 0)
+    catching, behind = behind_on_sms(rig.recovery.catch_up)
+    rig.twilio.fail_next(500, call="list")
+    await catching.attempt("sms")
+    assert not behind
+
+
+async def test_an_outage_during_catching_up_calls_for_another():
+    async def interrupted() -> bool:
+        catching.note_outage()
+        return True
+
+    catching, behind = behind_on_sms(interrupted)
+    await catching.attempt("sms")
+    assert behind

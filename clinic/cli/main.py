@@ -9,13 +9,15 @@ import sys
 import typer
 
 from clinic.cli import commands
+from clinic.cli.sections import SectionedGroup
 from instruments.errors import InputError
 from storage.errors import StoreUnavailable
 
 
 def build() -> typer.Typer:
     app = typer.Typer(
-        help="Ask patients questionnaires over SMS or Telegram. Start with `checkback chat` or `checkback init`.",
+        help="Ask patients questionnaires over SMS or Telegram. `checkback COMMAND --help` tells more.",
+        cls=SectionedGroup,
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,

@@ -3,7 +3,9 @@ import subprocess
 import sys
 
 import pytest
+from typer.main import get_command
 
+from clinic.cli.main import build
 from tests.support.shared import SHARED, needs_shared
 from tests.support.studies import write_study
 
@@ -164,6 +166,11 @@ def test_erase_leaves_no_identity_in_the_files_and_a_chain_that_verifies(checkba
     checkback("erase", "P1")
     assert on_disk() == [] and statuses(checkback) == {"P1": "erased"}
     checkback("audit", "--verify")
+
+
+def test_help_lists_every_command(checkback):
+    listed = {line.split()[0] for line in checkback("--help").out.splitlines() if line.strip()}
+    assert set(get_command(build()).commands) - listed == {"enroll"}
 
 
 def test_help_loads_no_heavy_library():

@@ -93,7 +93,9 @@ def _stacked(table: Table, roles: Mapping[str, int], free: list[int], choices: C
             raise InputError(f"{table.name}, row {own[0].number}: the instrument is blank. Fill it in.")
         if instrument := choices.known.get(name):
             scale = Scale.of(instrument)
-            names = [item if item in keys else f"q{n}" for n, item in enumerate(scale.items, 1)]
+            # In our export, an item called pain is in a q column; the one named pain is another's score.
+            by_id = {key for key in keys if key not in before_note or keys[key] in numbered}
+            names = [item if item in by_id else f"q{n}" for n, item in enumerate(scale.items, 1)]
             if lacking := [item for item in names if item not in keys]:
                 raise InputError(f"{table.name}: no column for {', '.join(lacking)} of {name}. Add them.")
             items = [keys[item] for item in names]

@@ -10,6 +10,7 @@ from tests.faults.patient import ITEMS, VISITS, Patient
 
 # A call that was leased just before the STOP was stored cannot be called back.
 _IN_FLIGHT_SECONDS = 2
+_FAREWELL = "You will get no more messages."
 _REFUSALS = ("before the question", "old button")
 
 
@@ -45,8 +46,9 @@ def _answers(patient: Patient, trail: Trail, exported: list[dict], counts: Count
     }
     if shown != final:
         yield f"export differs from what was sent, at {sorted({key for key, _ in shown.items() ^ final.items()})}"
-    counts["answers that could not be placed, and were asked again"] += patient.said_again
-    if patient.said_again > sum(event.read_as in _REFUSALS for event in _logged(trail, events.Received)):
+    counts["answers asked again, whose webhook was lost"] += patient.said_again.count(False)
+    counts["answers asked again, whose webhook was acknowledged"] += patient.said_again.count(True)
+    if len(patient.said_again) > sum(event.read_as in _REFUSALS for event in _logged(trail, events.Received)):
         yield "answer lost: it had to be given again, and the trail shows no refusal"
 
 
@@ -102,8 +104,8 @@ def _opt_out(patient: Patient, trail: Trail, counts: Counter[str]) -> Iterator[s
     attempts = [
         (at, text) for at, text in patient.provider.calls_at[patient.address] if pause.began_at < at < end
     ]
-    farewells = [message for message in patient.phone if "no more messages" in message.text]
-    others = [at for at, text in attempts if "no more messages" not in text]
+    farewells = [message for message in patient.phone if message.text.startswith(_FAREWELL)]
+    others = [at for at, text in attempts if not text.startswith(_FAREWELL)]
     late = [at for at in others if at > heard_at]
     if len(farewells) > 1 or len(late) > 1 or any(at > heard_at + _IN_FLIGHT_SECONDS for at in late):
         yield f"sent after an opt-out: {len(late)} messages and {len(farewells)} confirmations"

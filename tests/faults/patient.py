@@ -42,7 +42,9 @@ class Patient:
         self.is_sms = address.startswith("+")
         self.phone: list[Sent] = []
         self.meant: list[tuple[str, str, int | str]] = []  # visit, item, answer
-        self.said_again = 0  # answers that they had to give a second time
+        # For each answer that they had to give again: was the first acknowledged? Only the oracle looks.
+        self.said_again: list[bool] = []
+        self._was_acknowledged = True
         self.pause: Pause | None = None
         self.is_done = fate == "wrong number"
         self._random = random.Random(seed)
@@ -110,7 +112,8 @@ class Patient:
         item = item_shown(message)
         is_again = self._last_reply == "answer" and item_shown(self._replied_to) == item
         self._turn_to(message)
-        self.said_again += is_again
+        if is_again:
+            self.said_again.append(self._was_acknowledged)
         if item == INVITATION:
             answer = 1
         elif is_again:
@@ -128,7 +131,7 @@ class Patient:
     async def _say(self, message: Sent, kind: Literal["answer", "back", "other"], words: str) -> None:
         self._turn_to(message)
         self._last_reply = kind
-        await self.provider.text(self.address, words)
+        self._was_acknowledged = await self.provider.text(self.address, words)
 
     async def _stop(self) -> None:
         """The provider itself enforces only STOP and a block; the other words are up to us."""

@@ -69,12 +69,14 @@ class _Unreliable:
 class UnreliableTwilio(_Unreliable, FakeTwilio):
     permanent = Fault(400, 30007)
 
-    async def text(self, phone: str, words: str) -> None:
+    async def text(self, phone: str, words: str) -> bool:
+        """Whether we acknowledged it."""
         sid = f"SM{uuid.uuid4().hex}"
         await self.patient_sends(phone, words, sid, deliver=False)
         self._maybe_repeat(lambda: self.patient_sends(phone, words, sid))
-        if await self.patient_sends(phone, words, sid) != 200:
-            self._counts["webhooks lost or refused"] += 1
+        is_acknowledged = await self.patient_sends(phone, words, sid) == 200
+        self._counts["webhooks lost or refused"] += not is_acknowledged
+        return is_acknowledged
 
     def _record(self, message) -> None:
         super()._record(message)
@@ -84,8 +86,9 @@ class UnreliableTwilio(_Unreliable, FakeTwilio):
 class UnreliableTelegram(_Unreliable, FakeTelegram):
     permanent = Fault(400, "Bad Request: refused")
 
-    async def text(self, chat: str, words: str) -> None:
+    async def text(self, chat: str, words: str) -> bool:
         await self.patient_sends(chat, words)
+        return True  # Telegram goes on offering it until we do
 
     async def push(self, **content) -> dict:
         update = await super().push(**content)

@@ -49,8 +49,12 @@ def _read_studies(studies: Iterable[str] | None) -> tuple[str, ...] | None:
     return chosen
 
 
-def _reach(account: Account) -> str:
+def reach(account: Account) -> str:
     return f"{account.role} of {', '.join(account.studies or ['all studies'])}"
+
+
+def standing(account: Account) -> str:
+    return "disabled" if account.disabled else "active" if account.password_hash else "no password"
 
 
 def _new_epoch() -> str:
@@ -101,7 +105,7 @@ async def create_user(
             if only_first
             else f'The name "{name}" is taken. Choose another.'
         )
-    await _note(clinic, actor, f"created account as {_reach(account)}", name)
+    await _note(clinic, actor, f"created account as {reach(account)}", name)
     return account
 
 
@@ -116,7 +120,7 @@ async def set_access(
 ) -> Account:
     role, chosen = read_role(role), _read_studies(studies)
     account = await _change(clinic, name, lambda old: replace(old, role=role, studies=chosen))
-    await _note(clinic, actor, f"changed account to {_reach(account)}", account.name)
+    await _note(clinic, actor, f"changed account to {reach(account)}", account.name)
     return account
 
 

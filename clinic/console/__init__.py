@@ -1,1 +1,1 @@
-"""The console."""
+"""The staff console: server-rendered pages behind one gate."""

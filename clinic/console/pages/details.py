@@ -1,0 +1,119 @@
+"""Enrols one participant, and changes their details."""
+
+from dataclasses import replace
+from functools import cache
+from zoneinfo import available_timezones
+
+from starlette.responses import Response
+
+from clinic.actions import enrolling
+from clinic.actions.details import Details, read_enrolment, read_update
+from clinic.console import people, urls
+from clinic.console.page import Page
+from clinic.console.people import Person
+from flows.study import Study
+
+_FIELD = "field."
+
+
+@cache
+def _zones() -> list[str]:
+    return sorted(zone for zone in available_timezones() if "/" in zone and not zone.startswith("Etc/"))
+
+
+def _study_fields(study: Study) -> list[str]:
+    return sorted({*study.fields, *study.anchor_fields, *(rule.field for rule in study.eligibility)})
+
+
+def _typed(page: Page, *, changes_only: bool) -> Details:
+    """A change holds only what was edited, so that it cannot undo what happened while the form was open."""
+
+    def given(name: str) -> str | None:
+        value = page.text(name).strip()
+        return value if value != (page.text(f"was.{name}") if changes_only else "") else None
+
+    fields = {name.removeprefix(_FIELD): given(name) for name in page.form if name.startswith(_FIELD)}
+    if page.text("extra_name").strip() or page.text("extra_value").strip():
+        fields[page.text("extra_name")] = page.text("extra_value")
+    is_sms = page.text("channel") != "telegram"
+    if is_sms and not page.text("phone").strip():
+        page.faults.append("phone: SMS needs a mobile number. Type one, or choose Telegram.")
+    details = Details(
+        language=given("language"),
+        timezone=given("timezone"),
+        group=given("group"),
+        name=given("name"),
+        fields={name: value for name, value in fields.items() if value is not None},
+    )
+    return (
+        replace(details, phone=given("phone"))
+        if is_sms
+        else replace(details, telegram=bool(given("channel")))
+    )
+
+
+async def _form(page: Page, person: Person | None) -> Response:
+    study = page.protocol.study
+    stored = {"channel": "sms", "language": study.language, "timezone": study.timezone}
+    fields = dict.fromkeys(_study_fields(study), "")
+    if person:
+        participant, identity = person.participant, person.identity
+        fields |= identity.fields | participant.fields
+        stored = {
+            "channel": participant.channel,
+            "phone": (identity.address or "") if participant.channel == "sms" else "",
+            "name": identity.name or "",
+            "language": participant.language,
+            "timezone": participant.timezone,
+            "group": participant.group or "",
+        }
+    tallies = await page.clinic.store.lists.tallies(page.study)
+    groups = {name.removeprefix("group:") for name in +tallies if name.startswith("group:")}
+    return await page.render(
+        "details.html",
+        person=person,
+        stored=stored | {_FIELD + name: value for name, value in fields.items()},
+        fields=list(fields),
+        needed={rule.field for rule in study.eligibility if not rule.groups},
+        languages=list(dict.fromkeys((*page.protocol.languages, stored["language"]))),
+        groups=sorted(groups | {group for rule in study.schedule for group in rule.groups}),
+        zones=_zones(),
+    )
+
+
+async def enrol(page: Page) -> Response:
+    if page.submitted:
+        details = _typed(page, changes_only=False)
+        with page.keeping_faults():
+            # A missing number has been reported; the rest is still checked, to name every fault at once.
+            read = read_enrolment(
+                page.protocol, page.text("id"), replace(details, telegram=not details.phone)
+            )
+            if not page.faults:
+                return await _enrolled(
+                    page, await enrolling.enrol(page.clinic, page.study, read, page.user.actor)
+                )
+    return await _form(page, None)
+
+
+async def _enrolled(page: Page, enrolment: enrolling.Enrolment) -> Response:
+    participant = enrolment.snapshot.participant
+    tail, message = "", "is enrolled."
+    if not enrolment.is_new:
+        message = "was already enrolled with these details."
+    elif participant.excluded:
+        message = "is recorded as not eligible, and will get no messages."
+    elif participant.channel == "telegram":
+        tail, message = "invitation", "is enrolled. Next, give them their Telegram invitation."
+    return await page.done(urls.person_url(page.study, participant.id, tail), f"{participant.id} {message}")
+
+
+async def change(page: Page) -> Response:
+    person = await people.asked_for(page)
+    if page.submitted:
+        with page.keeping_faults():
+            update = read_update(page.protocol, _typed(page, changes_only=True), page.text("reason"))
+            if not page.faults:
+                await enrolling.update(page.clinic, person.ref, update, page.user.actor)
+                return await page.done(person.url(), "The details are saved.")
+    return await _form(page, person)

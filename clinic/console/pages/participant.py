@@ -1,0 +1,70 @@
+"""One participant: overview, answers, messages and audit trail."""
+
+from datetime import datetime
+
+from starlette.responses import Response
+
+from clinic.actions.changes import act
+from clinic.console import people
+from clinic.console.page import Page
+from clinic.console.views import responses
+from clinic.console.views.chart import charts
+from clinic.console.views.schedule import schedule
+from clinic.console.views.transcript import transcript
+from clinic.exports import audit_rows
+from flows.inputs import StaffMessage
+from flows.staff import LONGEST_MESSAGE
+
+_AUDIT_PAGE, _MESSAGES_PAGE = 100, 30
+
+
+def _newest_first(page: Page, total: int, size: int) -> tuple[int, int]:
+    """Positions count from the oldest, so that a new line does not shift the pages."""
+    before = page.query("before")[:9]
+    end = min(int(before), total) if before.isdecimal() else total
+    return max(end - size, 0), end
+
+
+async def overview(page: Page) -> Response:
+    person = await people.asked_for(page, "viewed identity and messages")
+    return await page.render(
+        "overview.html",
+        person=person,
+        now=page.clinic.clock(),
+        charts=charts(await responses.pinned(page.clinic.store.pins, person.participant)),
+        visits=schedule(page.protocol.study, person.participant, person.identity),
+    )
+
+
+async def answers(page: Page) -> Response:
+    person = await people.asked_for(page)
+    language = page.protocol.study.language
+    sheets = await responses.sheets(page.clinic.store.pins, person.participant, language)
+    return await page.render("answers.html", person=person, sheets=sheets)
+
+
+async def messages(page: Page) -> Response:
+    person = await people.asked_for(page, "viewed identity and messages")
+    if page.submitted:
+        with page.keeping_faults("text"):
+            await act(page.clinic, person.ref, StaffMessage(page.text("text")), page.user.actor)
+            return await page.done(person.url("messages"), "Your message is queued.")
+    lines = transcript(await page.clinic.store.audit.trail(person.ref))
+    start, end = _newest_first(page, len(lines), _MESSAGES_PAGE)
+    return await page.render(
+        "messages.html", person=person, lines=lines[start:end][::-1], older=start, longest=LONGEST_MESSAGE
+    )
+
+
+async def audit(page: Page) -> Response:
+    person = await people.asked_for(page, "viewed the audit trail with identity")
+    trail, shown = await page.clinic.store.audit.trail(person.ref), page.user.sees_identity
+    rows = audit_rows(trail, identity=shown, text=shown)
+    start, end = _newest_first(page, len(rows), _AUDIT_PAGE)
+    return await page.render(
+        "audit.html",
+        person=person,
+        rows=[row | {"at": datetime.fromisoformat(row["at"])} for row in reversed(rows[start:end])],
+        older=start,
+        broken=trail.broken,
+    )

@@ -1,0 +1,50 @@
+"""The one way from a stored record to a page, so that identity is either withheld or audited."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from clinic.actions import reading
+from clinic.console import urls
+from clinic.console.page import Page
+from clinic.console.refusal import not_found
+from flows.state import Identity, Participant
+from storage.keys import Ref
+from storage.records import Snapshot
+
+
+@dataclass(frozen=True, slots=True)
+class Person:
+    participant: Participant
+    identity: Identity  # empty for a role that may not see it
+
+    @property
+    def id(self) -> str:
+        return self.participant.id
+
+    @property
+    def ref(self) -> Ref:
+        return Ref(self.participant.study, self.id)
+
+    def url(self, tail: str = "", **query: object) -> str:
+        return urls.person_url(self.participant.study, self.id, tail, **query)
+
+
+def _person(page: Page, participant: Participant, identity: Identity) -> Person:
+    return Person(participant, identity if page.user.sees_identity else Identity())
+
+
+async def listed(page: Page, snapshots: Sequence[Snapshot], action: str) -> list[Person]:
+    if snapshots and page.user.sees_identity:
+        await page.clinic.note(page.user.actor, action, page.study)
+    return [_person(page, snapshot.participant, snapshot.identity) for snapshot in snapshots]
+
+
+async def asked_for(page: Page, action: str = "viewed identity") -> Person:
+    """The participant that the address names."""
+    ref = Ref(page.study, unicodedata.normalize("NFC", page.query("id")))
+    if (snapshot := await page.clinic.store.records.load(ref)) is None:
+        raise not_found("participant")
+    if page.user.sees_identity:
+        await page.clinic.note(page.user.actor, action, str(ref))
+    return _person(page, await reading.current(page.clinic, snapshot), snapshot.identity)

@@ -1,0 +1,37 @@
+"""The Jinja environment. Everything is escaped."""
+
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from clinic.access.users import standing
+from clinic.actions.reading import score_in_words
+from clinic.console import urls, words
+from clinic.console.assets import asset_url
+
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("clinic.console"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(
+        asset_url=asset_url, study_url=urls.study_url, with_query=urls.with_query, words=words
+    )
+    environment.filters.update(
+        moment=words.moment,
+        day=words.day,
+        named=words.named,
+        plainly=words.plainly,
+        counted=words.counted,
+        language=words.language,
+        standing=standing,
+        score=score_in_words,
+        number="{:,}".format,
+    )
+    return environment

@@ -1,6 +1,26 @@
+"""What each worker does now and then, besides talking to patients."""
+
+from functools import partial
+
+from bot.metrics import SendCounts
 from bot.runtime import Job
+from clinic.backups import ScheduledBackups
 from clinic.wiring import Clinic
+from storage.backup import presence
+
+_FLUSH_SECONDS = 1
+_BACKUP_LOOK_SECONDS = 10
 
 
 def upkeep_jobs(clinic: Clinic) -> list[Job]:
-    return []
+    database, settings = clinic.store.database, clinic.settings
+    jobs: list[Job] = [
+        (partial(presence.announce, database), presence.EVERY_SECONDS),
+        (SendCounts(database).flush, _FLUSH_SECONDS),
+    ]
+    if settings.backup_dir:
+        backups = ScheduledBackups(clinic, settings.backup_dir)
+        jobs.append(
+            (backups.run_if_due, min(_BACKUP_LOOK_SECONDS, max(1, settings.backup_every_hours * 360)))
+        )
+    return jobs

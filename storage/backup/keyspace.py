@@ -1,0 +1,43 @@
+"""Walks Checkback's keys, on one server or on every primary of a cluster."""
+
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager
+
+from redis.asyncio import RedisCluster
+from redis.exceptions import RedisClusterException, RedisError, ResponseError
+
+from storage import keys
+from storage.backup.entries import text
+from storage.database import Database
+from storage.errors import StoreUnavailable
+
+_PAGE = 1000
+
+
+async def scan(database: Database, pattern: str = f"{keys.PREFIX}*") -> AsyncIterator[str]:
+    """A key may come twice. None that exists throughout is missed, provided that `layout` does not change."""
+    with _as_outage():
+        async for key in database.client.scan_iter(match=pattern, count=_PAGE):
+            yield text(key)
+
+
+async def layout(database: Database) -> list[str]:
+    """Changes when a server restarts or is replaced, or slots move: each of which spoils a scan's cursor."""
+    found = [str(info.get("run_id")) for info in await database.on_each_server("INFO")]
+    if isinstance(database.client, RedisCluster):
+        for nodes in await database.on_each_server("CLUSTER NODES"):
+            own = next(node for node in nodes.values() if "myself" in node["flags"])
+            if own["migrations"]:
+                raise StoreUnavailable("its slots are being moved between servers")
+            found.append(f"{own['node_id']} {own['slots']}")
+    return sorted(found)
+
+
+@contextmanager
+def _as_outage() -> Iterator[None]:
+    try:
+        yield
+    except ResponseError:
+        raise StoreUnavailable("it does not allow SCAN, which backup and restore need") from None
+    except (RedisError, RedisClusterException, OSError):
+        raise StoreUnavailable("the connection to it was lost") from None

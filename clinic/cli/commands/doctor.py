@@ -1,0 +1,36 @@
+"""`doctor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clinic.cli.options import DEFAULT_STUDY
+
+app = typer.Typer()
+
+
+@app.command()
+def doctor(
+    studies: Annotated[
+        list[Path] | None,
+        typer.Option("--study", metavar="FILE", help="A study file; repeat it for several."),
+    ] = None,
+) -> None:
+    """Check the store, credentials, public URL, webhooks and backups; exit 1 on a fault."""
+    import asyncio
+
+    from bot.logs import configure_logging
+    from clinic.cli.running import printable
+    from clinic.doctor.examination import examine
+
+    configure_logging("text")
+    findings = asyncio.run(examine(studies or [DEFAULT_STUDY]))
+    for finding in findings:
+        verdict = "FAULT" if not finding.ok else "note" if finding.mend else "ok"
+        print(f"{verdict:<6}{finding.subject}: {printable(finding.detail)}")
+        if finding.mend:
+            print(f"      -> {printable(finding.mend)}")
+    faults = sum(not finding.ok for finding in findings)
+    print(f"\n{faults} to mend." if faults else "\nNothing must be mended.")
+    raise typer.Exit(1 if faults else 0)

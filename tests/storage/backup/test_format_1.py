@@ -14,7 +14,7 @@ from tests.support.backups import audit_faults, open_copy, restore_into
 from tests.support.world import START, ManualClock
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format-1.jsonl.gz"
-SHA256 = "e4c7c1021251e637da40bbf1c35e75c2646d64236a65e07410d93df8e3d75214"
+SHA256 = "6ceea55cc6a0bb2f771dfe612436d90e8e49fd3675590a47e13572001bfb249a"
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.routing import BaseRoute, Match, Mount
+from starlette.routing import BaseRoute, Match, Mount, Route
 from starlette.types import Scope
 
 from clinic.api import alerts, participants, responses, studies
@@ -17,6 +17,7 @@ from clinic.api.gate import Gate
 from clinic.wiring import Clinic
 
 PREFIX = "/api/v1"
+_ROUTERS = (studies.router, participants.router, responses.router, alerts.router)
 
 
 def api_routes(clinic: Clinic) -> list[BaseRoute]:
@@ -35,12 +36,20 @@ def api_routes(clinic: Clinic) -> list[BaseRoute]:
     )
     api.state.clinic = clinic
     api.add_middleware(Gate, clinic=clinic)
-    for part in (studies, participants, responses, alerts):
-        api.include_router(part.router)
+    for router in _ROUTERS:
+        api.include_router(router)
     return [_EncodedMount(PREFIX, api)]
 
 
 async def _leave_to_gate(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        # Starlette names only the methods of the first route that has the path.
+        path = request.scope["path"].removeprefix(PREFIX)
+        routes = (route for router in _ROUTERS for route in router.routes if isinstance(route, Route))
+        methods = [
+            method for route in routes if route.path_regex.match(path) for method in route.methods or ()
+        ]
+        error.headers = {"Allow": ", ".join(sorted(methods))} if methods else error.headers
     raise error
 
 

@@ -78,6 +78,11 @@ async def test_an_id_may_hold_slashes_spaces_and_any_script(api):
         assert (await api.get(f"{NECK}/{odd}")).json()["error"] == "not_found"
 
 
+async def test_a_wrong_method_names_the_right_ones(api):
+    reply = await api.delete(f"{NECK}/P1")
+    assert (reply.json()["error"], reply.headers["allow"]) == ("method_not_allowed", "GET, PATCH")
+
+
 REFUSED = [
     (b'{"id": "P1",', 400, "line 1, column"),
     (b'{"id": "P\xe9"}', 400, "UTF-8"),

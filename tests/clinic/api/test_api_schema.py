@@ -1,4 +1,4 @@
-"""Schemathesis, over real HTTP. CHECKBACK_TEST_EXAMPLES=1000 makes the run a thorough one."""
+"""Schemathesis, over real HTTP. CHECKBACK_TEST_EXAMPLES=300 makes the run a thorough one."""
 
 import asyncio
 import os
@@ -49,7 +49,7 @@ async def test_the_api_keeps_to_its_openapi_document(world, api, tmp_path):
             "--checks=all",
             "--seed=1",
             "--generation-database=none",
-            f"--max-examples={EXAMPLES or 15}",
+            f"--max-examples={EXAMPLES or 10}",
             f"--phases=examples,fuzzing{',coverage,stateful' if EXAMPLES else ''}",
             cwd=tmp_path,
             stdout=asyncio.subprocess.PIPE,

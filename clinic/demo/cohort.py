@@ -1,0 +1,174 @@
+"""A synthetic cohort that lives through simulated time by texting the real engine."""
+
+import asyncio
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from random import Random
+from zoneinfo import ZoneInfo
+
+from bot.channels.base import DeliveryReport
+from clinic.actions import enrolling
+from clinic.actions.changes import act
+from clinic.demo import people, traits
+from clinic.demo.intake import Arrival
+from clinic.rehearsal import Kind, Rehearsal
+from flows import inputs
+from flows.state import Participant
+from flows.transport import ChannelName
+from storage.keys import Ref
+
+ACTOR = "synthetic-staff"
+_STAFF_CATCH_UP = timedelta(days=5)
+_QUESTION = "Should I keep doing the shoulder exercises if they hurt?"
+# Timers that fall this close together are served in one step.
+_STEP = timedelta(minutes=2)
+# Someone whose replies move nothing, as after a change of number in the console, gives up.
+_MOST_STALLS = 5
+
+
+@dataclass
+class _Member:
+    ref: Ref
+    arrival: Arrival
+    channel: ChannelName
+    address: str
+    severity: float
+    rng: Random  # their own, so that the order in which the store answers changes nothing
+    stalls: int = 0
+
+
+class Cohort:
+    def __init__(self, rehearsal: Rehearsal) -> None:
+        self._rehearsal = rehearsal
+        self._clinic = rehearsal.clinic
+        self._clock = rehearsal.clock
+        self._protocol = rehearsal.clinic.protocol()
+        self._members: dict[Ref, _Member] = {}
+        self._pace = Random(0)
+        windows = (rule.window.roughly for rule in self._protocol.study.schedule if rule.window)
+        self._step = min([_STEP, *(window / 100 for window in windows)])
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    async def live_until(self, end: datetime, arrivals: list[Arrival]) -> None:
+        """Moves the clock from one event to the next, so that nobody sleeps through a visit."""
+        waiting = sorted(arrivals, key=lambda arrival: arrival.at)
+        while True:
+            while waiting and waiting[0].at <= self._clock():
+                await self._enrol(waiting.pop(0))
+            await self._rehearsal.bot.settle()
+            participants = await self._answer(await self._load(list(self._members)), end)
+            if (now := self._clock()) >= end:
+                break
+            moments = [
+                *(arrival.at for arrival in waiting[:1]),
+                *(participant.wake_at for participant in participants),
+                *map(self._replies_at, participants),
+            ]
+            soonest = min((moment for moment in moments if moment), default=end)
+            self._clock.jump_to(min(max(soonest, now) + self._step, end))
+        await asyncio.gather(*map(self._catch_up, participants))
+
+    async def _load(self, refs: list[Ref]) -> list[Participant]:
+        return [snapshot.participant for snapshot in await self._clinic.store.load_many(refs)]
+
+    def _member(self, participant: Participant) -> _Member:
+        return self._members[Ref(participant.study, participant.id)]
+
+    async def _enrol(self, arrival: Arrival) -> None:
+        serial, study = len(self._members) + 1, self._protocol.study
+        rng = Random(serial)
+        groups = people.groups_of(study)
+        # The first group is the largest.
+        group = [groups[0], *groups][serial % (len(groups) + 1)] if groups else None
+        channel: ChannelName = "telegram" if serial % 4 == 0 and not arrival.story else "sms"
+        address = people.cohort_number(serial) if channel == "sms" else f"synthetic-{serial}"
+        details = inputs.Enrol(
+            id=f"SYN-{serial:03}",
+            name=f"Synthetic {serial:03}",
+            channel=channel,
+            address=address if channel == "sms" else None,
+            group=group,
+            fields=people.varied_fields(self._protocol, group, self._clock(), rng),
+        )
+        ref = (await enrolling.enrol(self._clinic, study.id, details, ACTOR)).snapshot.ref
+        severity = traits.draw_severity(rng, is_control=(group or "").casefold() == people.CONTROL)
+        severity = 1.2 if arrival.story == "severe" else severity
+        member = self._members[ref] = _Member(ref, arrival, channel, address, severity, rng)
+        if channel == "telegram":
+            link = await enrolling.telegram_link(self._clinic, ref, "", ACTOR)
+            await self._send(member, link.rpartition("=")[2], "link")
+
+    def _replies_at(self, participant: Participant) -> datetime | None:
+        member, visit = self._member(participant), participant.visits.get(participant.open_visit or "")
+        asked_at = visit.opened_at if visit else participant.invited_at
+        is_deaf = participant.opted_out or participant.undeliverable or participant.paused
+        if is_deaf or member.stalls > _MOST_STALLS:
+            return None
+        if not (participant.prompt and participant.prompt.sent_at and asked_at):
+            return None
+        has_finished_one = any(each.status == "completed" for each in participant.visits.values())
+        if member.arrival.story == "silent" and has_finished_one:
+            return None
+        left = visit.expires_at - asked_at if visit and visit.expires_at else timedelta.max
+        return asked_at + min(member.arrival.delay, left / 4) if participant.consent else asked_at
+
+    async def _answer(self, participants: list[Participant], end: datetime) -> list[Participant]:
+        """All who are at their phones answer one question a round. Gives everyone, as they then stand."""
+        latest = {participant.id: participant for participant in participants}
+        while self._clock() < end and (
+            ready := [p for p in participants if (at := self._replies_at(p)) and at <= self._clock()]
+        ):
+            self._clock.jump_to(min(self._clock() + self._step * self._pace.uniform(0.05, 0.2), end))
+            await asyncio.gather(*map(self._reply, ready))
+            await self._rehearsal.bot.sender.drain()
+            participants = await self._load([self._member(participant).ref for participant in ready])
+            for participant in participants:
+                self._member(participant).stalls += participant.prompts == latest[
+                    participant.id
+                ].prompts and bool(participant.prompt)
+                latest[participant.id] = participant
+        return list(latest.values())
+
+    async def _reply(self, participant: Participant) -> None:
+        member, prompt = self._member(participant), participant.prompt
+        assert prompt is not None
+        story = member.arrival.story
+        if story == "undeliverable" and not participant.alerts:
+            report = DeliveryReport(
+                channel="sms",
+                address=member.address,
+                provider_id=prompt.provider_id or "",
+                failure="bad_address",
+                code="30005",
+            )
+            await self._rehearsal.bot.reception.receive_report(report)
+        elif prompt.response is None:
+            await self._send(member, "1")
+        elif story == "opts_out":
+            await self._send(member, "STOP")
+        elif story == "writes" and not participant.alerts:
+            await self._send(member, _QUESTION)
+        else:
+            await self._send(member, str(self._option(member, participant, prompt.response, prompt.index)))
+
+    def _option(self, member: _Member, participant: Participant, key: str, index: int) -> int:
+        response, study = participant.responses[key], self._protocol.study
+        instrument, zone = self._protocol.instruments[response.instrument], ZoneInfo(study.timezone)
+        days = response.started_at.astimezone(zone).date() - participant.enrolled_at.astimezone(zone).date()
+        # A retest is meant to find people unchanged; a follow-up from a date, recovering.
+        recovery = days.days if study.anchor_fields else 0
+        severity = traits.on_the_day(member.severity, recovery, Random(f"{participant.id}/{response.visit}"))
+        return traits.choose_option(instrument, instrument.items[index], severity, member.rng)
+
+    async def _send(self, member: _Member, text: str, kind: Kind = "text") -> None:
+        await self._rehearsal.hears(member.channel, member.address, text, kind)
+
+    async def _catch_up(self, participant: Participant) -> None:
+        """Staff have seen to the older alerts."""
+        for alert in participant.open_alerts:
+            if self._clock() - alert.raised_at > _STAFF_CATCH_UP:
+                await act(
+                    self._clinic, self._member(participant).ref, inputs.Acknowledge(alert.id, ACTOR), ACTOR
+                )

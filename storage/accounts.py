@@ -117,10 +117,10 @@ class Expiring:
 
     async def put_if_new(self, secret: str, value: bytes) -> bytes:
         """Gives the value that stands."""
-        earlier = await self._database.call(
-            "SET", self._key(secret), value, "NX", "GET", "PX", self._lifetime
-        )
-        return value if earlier is None else bytes(earlier)
+        while True:
+            await self._database.call("SET", self._key(secret), value, "NX", "PX", self._lifetime)
+            if (standing := await self.get(secret)) is not None:
+                return standing
 
     async def get(self, secret: str, *, renew: bool = False) -> bytes | None:
         renewal = ("PX", self._lifetime) if renew else ()

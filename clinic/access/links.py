@@ -8,7 +8,6 @@ from msgspec import json
 from bot.clock import utc_now
 from clinic.access.users import accounts
 from clinic.wiring import Clinic
-from instruments.errors import InputError
 from storage.accounts import Account, Expiring, Grant
 
 PASSWORD_PATH, FIRST_ADMIN_PATH = "/set-password", "/setup"
@@ -25,8 +24,6 @@ def _first_admin_links(clinic: Clinic) -> Expiring:
 
 async def password_link(clinic: Clinic, account: Account, base_url: str) -> str:
     """It works once, as setting a password begins a new epoch."""
-    if account.disabled:
-        raise InputError(f"The account {account.name} is disabled. Enable it first.")
     key = secrets.token_urlsafe(32)
     await _password_links(clinic).put(key, json.encode(Grant(account.name, account.epoch, utc_now())))
     return f"{base_url.rstrip('/')}{PASSWORD_PATH}?key={key}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bot.clock import utc_now
 from clinic.access.principal import Principal
-from clinic.access.users import accounts, require_user
+from clinic.access.users import accounts, require_enabled, require_user
 from clinic.wiring import Clinic
 from instruments.errors import InputError
 from storage.accounts import Token
@@ -20,8 +20,7 @@ class NewToken(NamedTuple):
 
 async def create_token(clinic: Clinic, name: str, label: str = "", *, actor: str = "system") -> NewToken:
     account = await require_user(clinic, name)
-    if account.disabled:
-        raise InputError(f"The account {account.name} is disabled. Enable it first.")
+    require_enabled(account)
     if len(label := " ".join(label.split())) > LONGEST_LABEL or not label.isprintable():
         raise InputError(f"A token's label is plain text of {LONGEST_LABEL} characters at most.")
     new = NewToken(secrets.token_hex(6), f"cbk_{secrets.token_urlsafe(32)}")

@@ -70,6 +70,11 @@ def _unknown(name: str) -> InputError:
     return InputError(f'There is no account "{name[:64]}". `checkback user list` shows those there are.')
 
 
+def require_enabled(account: Account) -> None:
+    if account.disabled:
+        raise InputError(f"The account {account.name} is disabled. Enable it first.")
+
+
 async def require_user(clinic: Clinic, name: str) -> Account:
     if (account := await accounts(clinic).get(plain_name(name))) is None:
         raise _unknown(name)
@@ -137,6 +142,7 @@ async def set_password(clinic: Clinic, account: Account, password: str | None, *
     """Ends every session and link. None removes the password. Refused if `account` is out of date."""
     if password is not None:
         passwords.require_strong(password, account.name)
+    require_enabled(account)
     password_hash = None if password is None else await passwords.hash_password(password)
 
     def edit(old: Account) -> Account:

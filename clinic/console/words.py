@@ -115,6 +115,7 @@ def finding(alert: Alert, protocol: Protocol) -> str:
         case [name, part, rest] if name in protocol.instruments:
             instrument = protocol.instruments[name]
             topic = next((item.topic for item in instrument.items if item.id == part), "") or part
+            rest = re.sub(r"\(([\w-]+)\)", lambda visit: f"({named(visit[1])})", rest)
             return f"{instrument.name}: {topic.replace('_', ' ').lower()} {rest}"
     return alert.detail
 

@@ -87,6 +87,7 @@ async def paper_form(page: Page) -> Response:
         visit=visit,
         instrument=instrument,
         wording=wording,
+        ours=wordings.get(protocol.study.language, wording),
         today=now.astimezone(ZoneInfo(participant.timezone)).date().isoformat(),
         replaces=len(earlier.answers) if earlier else 0,
     )
@@ -120,6 +121,7 @@ async def correct(page: Page) -> Response:
                 await act(page.clinic, person.ref, correction, page.user.actor)
                 back = person.url("answers", open=response.key)
                 return await page.done(back, "The answer is corrected. The old one stays in the audit trail.")
+    ours = response.wordings.get(page.protocol.study.language)
     return await page.render(
         "correct.html",
         person=person,
@@ -127,5 +129,6 @@ async def correct(page: Page) -> Response:
         instrument=instrument,
         item=item,
         wording=wording,
+        ours=await pins.wording(ours) if ours else wording,
         answer=answer,
     )

@@ -16,6 +16,7 @@ from flows.inputs import StaffMessage
 from flows.staff import LONGEST_MESSAGE
 
 _AUDIT_PAGE, _MESSAGES_PAGE = 100, 30
+_TRAFFIC = ("queued", "sent", "delivered", "received")
 
 
 def _newest_first(page: Page, total: int, size: int) -> tuple[int, int]:
@@ -60,6 +61,7 @@ async def audit(page: Page) -> Response:
     person = await people.asked_for(page, "viewed the audit trail with identity")
     trail, shown = await page.clinic.store.audit.trail(person.ref), page.user.sees_identity
     rows = audit_rows(trail, identity=shown, text=shown)
+    rows = [row for row in rows if page.query("all") or row["event"] not in _TRAFFIC]
     start, end = _newest_first(page, len(rows), _AUDIT_PAGE)
     return await page.render(
         "audit.html",

@@ -60,13 +60,14 @@ def _summary(plan: ImportPlan) -> str:
 
 
 async def roster(page: Page) -> Response:
-    name, data, plan = "", b"", None
+    name, data, plan, is_begun = "", b"", None, False
     if page.submitted:
         with page.keeping_faults():
             name, data = await _file(page)
             async with page.heavy_work:
                 planned = await _plan(page, name, data)
                 if page.text("step") == "confirm" and not planned.faults:
+                    is_begun = True
                     await apply_import(page.clinic, page.study, planned, page.user.actor)
                     return await page.done(page.url("participants"), _summary(planned))
             await page.clinic.note(page.user.actor, "previewed a roster", page.study)
@@ -76,5 +77,6 @@ async def roster(page: Page) -> Response:
         filename=name,
         content=base64.b64encode(data).decode(),
         plan=plan,
+        is_begun=is_begun,
         largest=LARGEST_FILE // 10**6,
     )

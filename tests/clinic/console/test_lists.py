@@ -1,0 +1,103 @@
+import asyncio
+import html
+import re
+from unittest import mock
+
+from clinic.actions import enrolling
+from flows import inputs
+from tests.support.console import NAME, PATIENT, link_in, text_of
+
+LIST = "/studies/neck/participants"
+
+
+async def enrol_many(console, numbers, name="Maria Marino"):
+    details = [
+        inputs.Enrol(id=f"P{n:03}", channel="sms", address=f"+39312000{n:04}", name=name) for n in numbers
+    ]
+    await asyncio.gather(*(enrolling.enrol(console.clinic, "neck", one, "tester") for one in details))
+    await console.world.bot.settle()
+    return [one.id for one in details]
+
+
+async def listed(client, **query):
+    """The ids on every page."""
+    ids, reply = [], await client.get(LIST, params=query)
+    while True:
+        assert reply.status_code == 200
+        ids += [
+            html.unescape(one) for one in re.findall(r'class="who" href="[^"]*">(.*?)(?: ·|</a>)', reply.text)
+        ]
+        if not (following := link_in(reply, "Next page")):
+            return ids
+        reply = await client.get(following)
+
+
+async def test_paging_gives_everyone_once_in_every_kind_of_list(console):
+    ids = await enrol_many(console, range(60))
+    await console.world.wait(days=3, microseconds=700)
+    nurse, analyst = await console.signed_in("clinician"), await console.signed_in("analyst")
+    for query in (
+        {},
+        {"show": "status:active"},
+        {"show": "overdue"},
+        {"q": "mar"},
+        {"q": "marino maria"},
+        {"q": "p0"},
+    ):
+        assert await listed(nurse, **query) == ids, query
+    assert await listed(analyst, q="p0") == ids
+    assert await listed(analyst, q="P007") == ["P007"]
+    assert await listed(nurse, show="status:paused") == []
+
+
+async def test_a_patient_is_found_by_id_name_or_phone_as_people_type_them(console, nurse):
+    await enrol_many(console, range(2), "Zelinda Müller")
+    for typed in ("a/1", PATIENT, "quarantotto, ZELINDA", "312 987 6543", "+39 312-987-6543"):
+        assert await listed(nurse, q=typed) == [PATIENT], typed
+    assert await listed(nurse, q="muller") == ["P000", "P001"]
+    for typed in (",", "\x00", "x" * 500, "<b>"):
+        assert await listed(nurse, q=typed, after="\xff") == []
+
+
+async def test_an_analyst_learns_nothing_by_searching_for_a_name_or_number(console, nurse):
+    analyst = await console.signed_in("analyst")
+    for typed in (*NAME.split(), "z", "+393129876543"):
+        assert await listed(analyst, q=typed) == []
+    assert await listed(analyst, show="search") == await listed(analyst, q="a/1") == [PATIENT]
+
+
+async def test_today_counts_who_needs_attention(console, nurse):
+    world = console.world
+    await world.enrol("SLOW")
+    await world.enrol("GONE")
+    await world.clinic.turns.apply(
+        world.ref("GONE"), inputs.DeliveryResult("simulated-1", "bad_address", "30006")
+    )
+    await world.wait(hours=47)
+    assert "0 Overdue" in text_of(await nurse.get("/"))
+    await world.wait(hours=2)
+    shown = text_of(await nurse.get("/"))
+    assert "2 Open alerts 1 Messages 2 Overdue 1 Cannot be reached" in shown
+    assert "1 completed · 2 open · 0 missed" in shown
+    assert "Retest · 18 Jan 2027, 10:00 CET" in shown
+    assert "2 participants need attention" in text_of(await nurse.get("/studies/knee"))
+
+
+async def test_today_and_the_list_ask_no_more_of_the_store_as_the_study_grows(console, nurse):
+    async def calls():
+        await console.world.wait(days=3)
+        database = console.clinic.store.database
+        with mock.patch.object(database, "call", wraps=database.call) as spy:
+            assert [(await nurse.get(url)).status_code for url in ("/", LIST, f"{LIST}?q=maria")] == [200] * 3
+        return spy.call_count
+
+    await enrol_many(console, range(30))
+    few = await calls()
+    await enrol_many(console, range(30, 150))
+    assert await calls() == few
+
+
+async def test_a_restored_copy_says_that_it_sends_nothing(console, nurse):
+    assert "checkback release" not in (await nurse.get("/")).text
+    await console.clinic.store.meta.set_held(True)
+    assert "checkback release" in (await nurse.get("/")).text

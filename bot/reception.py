@@ -82,7 +82,7 @@ class Reception:
 
     async def _note_subscription(self, inbound: Inbound, address: Address) -> tuple[Address, bool]:
         """Written to the address before anything else, so that a STOP holds even if the rest fails."""
-        wish = _wish(inbound, address.opted_out)
+        wish = wish_in(inbound, address.opted_out)
         if wish == "start" and address.opted_out and address.holder:
             # An old "yes", delivered again after a STOP, is no change of mind.
             wish = None if await self._store.records.has_seen(address.holder, inbound.id) else wish
@@ -159,11 +159,7 @@ class Reception:
             )
 
 
-def is_stop(inbound: Inbound) -> bool:
-    return _wish(inbound, opted_out=False) == "stop"
-
-
-def _wish(inbound: Inbound, opted_out: bool) -> Literal["stop", "start"] | None:
+def wish_in(inbound: Inbound, opted_out: bool) -> Literal["stop", "start"] | None:
     if inbound.kind == "blocked" or inbound.keyword == "stop":
         return "stop"
     if inbound.keyword == "start":

@@ -9,7 +9,8 @@ from datetime import datetime, timedelta
 import structlog
 
 from bot.channels.base import Clock, Inbound, Receive, SendError
-from bot.reception import is_stop
+from bot.reception import wish_in
+from storage.addresses import Address
 from storage.errors import StoreUnavailable
 from storage.keys import Ref
 from storage.store import Store
@@ -70,7 +71,10 @@ class Recovery:
             await self._store.meta.set_recovered_to(until)
 
     async def _replay(self, messages: list[Inbound]) -> None:
-        holder = (await self._store.addresses.get("sms", messages[0].address)).holder
+        address = await self._store.addresses.get("sms", messages[0].address)
+        holder = address.holder
+        if stop := _overtaken_stop(address, messages):
+            messages = [*messages, replace(stop, id=f"{stop.id}:again", arrived_at=self._clock())]
         unseen = await self._store.records.unseen(holder, [each.id for each in messages]) if holder else None
         for message in messages:
             if unseen is not None and message.id not in unseen:
@@ -93,4 +97,16 @@ class Recovery:
         if not (prompt and prompt.began_at) or self._clock() - prompt.began_at >= _SETTLED:
             return False
         is_close = timedelta() <= prompt.began_at - message.arrived_at < _STAMP_PRECISION
-        return is_close and not is_stop(message)
+        return is_close and wish_in(message, opted_out=False) != "stop"
+
+
+def _overtaken_stop(address: Address, messages: list[Inbound]) -> Inbound | None:
+    """A webhook has no time, so an earlier "yes" or START that was held up can undo a STOP. The list knows better."""
+    if address.opted_out or not address.changes:
+        return None
+    opt_in = next((message for message in messages if address.was_switched_by(message.id)), None)
+    last = next((message for message in reversed(messages) if wish_in(message, opted_out=True)), None)
+    is_overtaken = (
+        opt_in and last and last.arrived_at > opt_in.arrived_at and wish_in(last, opted_out=True) == "stop"
+    )
+    return last if is_overtaken else None

@@ -7,8 +7,9 @@ import pytest
 from bot import catching_up
 from bot.catching_up import CatchingUp
 from bot.channels.base import SendError
+from bot.channels.twilio.incoming import read_message
 from bot.recovery import Recovery
-from tests.support.rig import open_rig
+from tests.support.rig import open_rig, phone
 
 
 @pytest.fixture
@@ -69,6 +70,21 @@ async def test_a_missed_stop_does_not_undo_a_later_start(rig):
     await rig.texts_us("START", seconds_later=5)
     await recover(rig)
     assert not (await rig.participant()).opted_out
+
+
+@pytest.mark.parametrize("comes_back", [False, True])
+async def test_a_stop_that_was_undone_by_an_earlier_yes_is_put_back(rig, comes_back):
+    await rig.texts_us("yes", webhook=False)
+    await rig.texts_us("basta")
+    rig.pass_time(seconds=5)
+    held_up = read_message(sid="SM1", sender=phone(1), body="yes", media_count=0, arrived_at=rig.clock())
+    await rig.bot.reception.receive(held_up)
+    assert not (await rig.participant()).opted_out
+    if comes_back:
+        await rig.texts_us("START")
+    for _ in range(2):
+        await recover(rig)
+        assert (await rig.participant()).opted_out != comes_back
 
 
 async def test_a_reply_in_the_questions_own_second_is_left_to_its_webhook_and_then_asked_again(rig):

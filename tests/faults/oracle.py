@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from flows import events
 from flows.state import Participant
 from storage.audit import Trail
-from tests.faults.patient import ITEMS, VISITS, Patient
+from tests.faults.patient import FAREWELL, ITEMS, VISITS, Patient
 
 # A call that was leased just before the STOP was stored cannot be called back.
 _IN_FLIGHT_SECONDS = 2
-_FAREWELL = "You will get no more messages."
-_REFUSALS = ("before the question", "old button")
+_REFUSALS = ("before the question", "old button", "opted out")
 
 
 def judge(
@@ -50,6 +49,28 @@ def _answers(patient: Patient, trail: Trail, exported: list[dict], counts: Count
     counts["answers asked again, whose webhook was acknowledged"] += patient.said_again.count(True)
     if len(patient.said_again) > sum(event.read_as in _REFUSALS for event in _logged(trail, events.Received)):
         yield "answer lost: it had to be given again, and the trail shows no refusal"
+    if patient.said_again.count(True) > _refused_in_doubt(trail):
+        yield "answer lost: it was acknowledged, and refused although its question had surely gone out"
+
+
+def _refused_in_doubt(trail: Trail) -> int:
+    """Replies refused while nobody could tell whether the patient had the question, or after their STOP."""
+    refused, is_sure, has_failed = 0, False, False
+    for line in trail.lines:
+        match line.event:
+            case events.Answered() | events.Consented() | events.Received(read_as="back"):
+                has_failed = False
+            case events.SendFailed(failure="unknown"):
+                has_failed = True
+            case events.Sent() if not has_failed:
+                is_sure = True
+            case events.Queued(question=question) if question:
+                is_sure = False
+            case events.Received(read_as="before the question"):
+                refused += not is_sure
+            case events.Received(read_as="opted out"):
+                refused += 1
+    return refused
 
 
 def _ending(patient: Patient, participant: Participant, exported: list[dict]) -> Iterator[str]:
@@ -104,8 +125,8 @@ def _opt_out(patient: Patient, trail: Trail, counts: Counter[str]) -> Iterator[s
     attempts = [
         (at, text) for at, text in patient.provider.calls_at[patient.address] if pause.began_at < at < end
     ]
-    farewells = [message for message in patient.phone if message.text.startswith(_FAREWELL)]
-    others = [at for at, text in attempts if not text.startswith(_FAREWELL)]
+    farewells = [message for message in patient.phone if message.text.startswith(FAREWELL)]
+    others = [at for at, text in attempts if not text.startswith(FAREWELL)]
     late = [at for at in others if at > heard_at]
     if len(farewells) > 1 or len(late) > 1 or any(at > heard_at + _IN_FLIGHT_SECONDS for at in late):
         yield f"sent after an opt-out: {len(late)} messages and {len(farewells)} confirmations"

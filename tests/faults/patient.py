@@ -11,6 +11,7 @@ from tests.support.fake_provider import Sent
 
 ITEMS, OPTIONS, VISITS = 10, 5, ("test", "retest")
 INVITATION = 0
+FAREWELL = "You will get no more messages."
 Fate = Literal["finishes", "stops", "stops and returns", "wrong number"]
 
 _PROGRESS = re.compile(rf"^(\d+)/{ITEMS} ", re.MULTILINE)
@@ -67,10 +68,17 @@ class Patient:
             except TimeoutError:
                 if self._was_shown_it_again():
                     await self._answer(self.phone[-1])
+                else:
+                    await self._start_again()
                 continue
             await asyncio.sleep(self._random.uniform(*self._think))
             self._buzz.clear()
             await self._look(self.phone[-1])
+
+    async def _start_again(self) -> None:
+        """Their STOP can reach us after their START, and then it holds."""
+        if self.pause and self.pause.ended_at and not self.is_done:
+            await self.provider.text(self.address, "START")
 
     def _was_shown_it_again(self) -> bool:
         last, replied_to = self.phone[-1] if self.phone else None, self._replied_to
@@ -79,6 +87,8 @@ class Patient:
         )
 
     async def _look(self, message: Sent) -> None:
+        if message.text.startswith(FAREWELL):
+            await self._start_again()
         item, earlier = item_shown(message), self._replied_to
         is_same_question = earlier is not None and item_shown(earlier) == item
         if is_same_question:

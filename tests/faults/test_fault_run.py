@@ -24,7 +24,7 @@ async def test_nothing_is_lost_under_faults(tmp_path, cluster, seed):
 
 async def test_the_run_fails_when_the_commit_forgets_what_it_has_seen(tmp_path):
     calm = Plan(
-        patients=10, at_once=10, kills=0, think=(0.05, 0.25), hosts=1, provider_faults=False, stuck_after=5
+        patients=10, at_once=10, kills=0, think=(0.05, 0.25), hosts=1, provider_faults=False, stuck_after=8
     )
     verdict = await fault_run(tmp_path, calm, 1, break_commit=True)
     assert any("answer lost, doubled or misplaced" in violation for violation in verdict.violations)

@@ -57,9 +57,11 @@ class Cohort:
         while True:
             while waiting and waiting[0].at <= self._clock():
                 await self._enrol(waiting.pop(0))
+            # Decided first, as answering can reach the end, and what falls due then must still be sent.
+            is_over = self._clock() >= end
             await self._rehearsal.bot.settle()
             participants = await self._answer(await self._load(list(self._members)), end)
-            if (now := self._clock()) >= end:
+            if is_over:
                 break
             moments = [
                 *(arrival.at for arrival in waiting[:1]),
@@ -67,8 +69,11 @@ class Cohort:
                 *map(self._replies_at, participants),
             ]
             soonest = min((moment for moment in moments if moment), default=end)
-            self._clock.jump_to(min(max(soonest, now) + self._step, end))
+            self._advance(max(soonest, self._clock()) + self._step, end)
         await asyncio.gather(*map(self._catch_up, participants))
+
+    def _advance(self, moment: datetime, end: datetime) -> None:
+        self._clock.jump_to(max(min(moment, end), self._clock()))
 
     async def _load(self, refs: list[Ref]) -> list[Participant]:
         return [snapshot.participant for snapshot in await self._clinic.store.load_many(refs)]
@@ -120,7 +125,7 @@ class Cohort:
         while self._clock() < end and (
             ready := [p for p in participants if (at := self._replies_at(p)) and at <= self._clock()]
         ):
-            self._clock.jump_to(min(self._clock() + self._step * self._pace.uniform(0.05, 0.2), end))
+            self._advance(self._clock() + self._step * self._pace.uniform(0.05, 0.2), end)
             await asyncio.gather(*map(self._reply, ready))
             await self._rehearsal.bot.sender.drain()
             participants = await self._load([self._member(participant).ref for participant in ready])

@@ -14,7 +14,7 @@ MOST_MEMBERS = 300
 _LONGEST_HISTORY = timedelta(weeks=7)
 _CLINIC_DAYS = 12
 # Every answer is a real turn, so their number decides how long the demo takes to start.
-_ANSWERS = 1100
+_ANSWERS = 1200
 _MOST_ANSWERS_EACH = 80
 _RECENT: tuple[Story, ...] = ("severe", "writes", "undeliverable", "opts_out")
 
@@ -84,4 +84,6 @@ def _visits(protocol: Protocol) -> list[tuple[timedelta, int]]:
 
 
 def _answers(protocol: Protocol, span: timedelta) -> int:
-    return sum(questions for time, questions in _visits(protocol) if time <= span)
+    """One participant's work in their first `span`. Opening a visit counts too, and more so in a long plan."""
+    visits = _visits(protocol)
+    return sum(questions + 3 + len(visits) // 40 for time, questions in visits if time <= span)

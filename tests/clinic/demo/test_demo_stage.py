@@ -111,6 +111,16 @@ async def test_visitors_keep_their_own_place_and_stop_holds_through_a_jump(small
         assert len(stage.screen(await stage.new_visitor("sms", "en"))) == 1
 
 
+async def test_a_jump_that_ends_while_the_cohort_is_answering_still_brings_the_visit(small_cohort):
+    protocol = make_protocol(visits=[{"id": "diary", "instruments": ["ndi"], "every": "3m", "times": 3}])
+    async with open_stage(protocol, clock_at(12)) as stage:
+        visitor = await stage.new_visitor("sms", "en")
+        for _ in range(2):
+            await finish_visit(stage, visitor)
+            await stage.jump(visitor)
+            assert "\n1/10 " in stage.screen(visitor)[-1].text
+
+
 @pytest.mark.parametrize("hours", ["09:00-20:00", "22:00-06:00", "12:00-12:30", "always"])
 def test_the_demo_opens_inside_send_hours(hours):
     study = make_protocol(send_hours=hours).study

@@ -100,8 +100,10 @@ class Sender:
                 _log.exception("sender_failed", channel=channel)
                 found = 0
             if not found:
+                # Not wait_for, which on Python 3.11 loses a cancellation that comes with a nudge.
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._nudges[channel].wait(), _IDLE_SECONDS)
+                    async with asyncio.timeout(_IDLE_SECONDS):
+                        await self._nudges[channel].wait()
                 # Lets a burst of nudges become one look at the queues.
                 await asyncio.sleep(0.005)
 

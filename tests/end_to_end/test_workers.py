@@ -65,6 +65,11 @@ async def test_an_edit_on_one_host_reaches_every_host_and_a_broken_edit_none(tmp
     def plan(after: str) -> dict:
         return {"visits": [{"id": "late", "instruments": ["ndii"], "after": after}]}
 
+    async def gives_the_new_contact() -> bool:
+        await asyncio.sleep(0.5)
+        assert await twilio.patient_sends(phone(0), "HELP") == 200
+        return "the new desk" in (await twilio.next_message(phone(0), 60)).text
+
     folders = [tmp_path / name for name in "ab"]
     for folder in folders:
         folder.mkdir()
@@ -87,7 +92,6 @@ async def test_an_edit_on_one_host_reaches_every_host_and_a_broken_edit_none(tmp
                 assert "\n1/10" in (await twilio.next_message(phone(n), 60)).text
             assert await edited.stop() == 0
             twilio.webhook_url = other.url
-            assert await twilio.patient_sends(phone(0), "HELP ME") == 200
-            assert "the new desk" in (await twilio.next_message(phone(0), 60)).text
-            assert len(twilio.sent) == len(PATIENTS) + 1
+            assert len(twilio.sent) == len(PATIENTS)
+            await eventually(gives_the_new_contact)
             assert (await clinic.turns.load(Ref("neck", "P0"))).participant.open_visit == "late"

@@ -159,7 +159,6 @@ class Sender:
             result = await self._call(snapshot.ref, channel, message, outbound, began_at)
             return await self._record(applied, result, began_at)
         finally:
-            self._busy[channel] -= 1
             if self._calls.get(snapshot.ref) is asyncio.current_task():
                 del self._calls[snapshot.ref]
 
@@ -185,6 +184,7 @@ class Sender:
             )
         finally:
             renewal.cancel()
+            self._busy[channel] -= 1
         metrics.SENDS[channel, "sent"] += 1
         return inputs.SendSucceeded(message.number, receipt.provider_id, began_at, receipt.written_at)
 

@@ -3,7 +3,8 @@
 import asyncio
 import random
 import typing
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from bot.channels.base import Clock
 from bot.protocols import Protocols
@@ -31,8 +32,7 @@ class UnknownParticipant(InputError):
         )
 
 
-@dataclass(frozen=True, slots=True)
-class Applied:
+class Applied(Struct, frozen=True):
     snapshot: Snapshot
     address: Address | None
     outcome: Outcome | None  # None: this input had been applied before
@@ -64,7 +64,8 @@ class Turns:
         self, protocol: Protocol, record: Record | None, address: Address | None = None
     ) -> Context:
         pins = self.store.pins
-        await pins.keep(protocol.pins)
+        if not protocol.pins.keys() <= pins.known.keys():
+            await pins.keep(protocol.pins)
         status = inputs.AddressStatus()
         if record:
             await pins.load_for(record.participant)
@@ -143,7 +144,5 @@ class Turns:
         if not (is_waiting and self.outlet and await self.outlet.has_room(participant.channel)):
             return outcome, address
         address = await self._address_of(outcome.record, address)
-        begun = engine.step(
-            await self.context(protocol, outcome.record, address), outcome.record, inputs.BeginSend()
-        )
-        return Outcome(begun.record, outcome.events + begun.events, begun.sending, begun.valid_for), address
+        context = await self.context(protocol, outcome.record, address)
+        return engine.and_begin_sending(context, outcome), address

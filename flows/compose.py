@@ -2,8 +2,9 @@
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
+
+from msgspec import Struct
 
 from flows.reading import Choices, NumberRange
 from flows.sms import fold_accents, normalise_punctuation, segments, sms_length
@@ -15,8 +16,7 @@ from flows.turn import Turn
 SHORT_LABEL = 24
 
 
-@dataclass(frozen=True, slots=True)
-class Question:
+class Question(Struct, frozen=True):
     text: str
     buttons: tuple[Button, ...]
     serial: int
@@ -49,17 +49,20 @@ def count_in_words(turn: Turn, count: int) -> str:
 def question(turn: Turn, prompt: Prompt, heading: str) -> Question:
     expected = expecting(turn, prompt)
     if isinstance(expected, NumberRange):
-        labels: tuple[str, ...] = ()
-        lines = [turn.text("number_hint", low=expected.low, high=expected.high)]
+        options: tuple[str, ...] = ()
+        body = turn.text("number_hint", low=expected.low, high=expected.high)
     else:
-        labels = expected.labels
-        # "1 2-3 times" would read as one number.
-        gap = ") " if any(label[:1].isdigit() for label in labels) else " "
-        lines = [f"{number}{gap}{label}" for number, label in enumerate(labels, start=1)]
-    buttons = (
-        _buttons(turn, prompt, lines if labels else []) if turn.participant.channel == "telegram" else ()
-    )
-    return Question("\n".join([heading, *lines]), buttons, prompt.serial)
+        options = _numbered(expected.labels)
+        body = "\n".join(options)
+    buttons = _buttons(turn, prompt, options) if turn.participant.channel == "telegram" else ()
+    return Question(f"{heading}\n{body}", buttons, prompt.serial)
+
+
+@lru_cache(maxsize=1024)
+def _numbered(labels: tuple[str, ...]) -> tuple[str, ...]:
+    # "1 2-3 times" would read as one number.
+    gap = ") " if any(label[:1].isdigit() for label in labels) else " "
+    return tuple(f"{number}{gap}{label}" for number, label in enumerate(labels, start=1))
 
 
 def button_prefix(participant: Participant, prompt: Prompt) -> str:
@@ -68,7 +71,7 @@ def button_prefix(participant: Participant, prompt: Prompt) -> str:
     return f"{enrolment:x}:{prompt.serial}:"
 
 
-def _buttons(turn: Turn, prompt: Prompt, options: list[str]) -> tuple[Button, ...]:
+def _buttons(turn: Turn, prompt: Prompt, options: tuple[str, ...]) -> tuple[Button, ...]:
     prefix = button_prefix(turn.participant, prompt)
     fits = all(len(option) <= SHORT_LABEL for option in options)
     buttons = [

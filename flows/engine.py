@@ -10,10 +10,10 @@ Messages are part of the record (its outbox), so they are committed with the ans
 A staff action that cannot be done raises InputError, and nothing changes.
 """
 
-from dataclasses import dataclass
 from typing import assert_never
 
 import msgspec
+from msgspec import Struct
 
 from flows import alerts, asking, conversation, enrolment, forms, inputs, outbox, sending, staff, timeline
 from flows.events import Event, OptedIn, OptedOut, ReasonGiven
@@ -25,8 +25,7 @@ LONGEST_REASON = 1000
 _DECODER = msgspec.msgpack.Decoder(Record)
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(Struct, frozen=True):
     record: Record
     events: list[Event]
     sending: Message | None = None  # leased to the caller, who must now send it
@@ -42,7 +41,17 @@ def enrol(context: Context, details: inputs.Enrol) -> Outcome:
 
 
 def step(context: Context, record: Record, happening: inputs.Input) -> Outcome:
-    turn = Turn(context, _copy(record))
+    return _run(Turn(context, _copy(record)), happening)
+
+
+def and_begin_sending(context: Context, outcome: Outcome) -> Outcome:
+    """Leases the reply in the same commit as the step that made it. `outcome` is used up."""
+    turn = Turn(context, outcome.record)
+    turn.events = outcome.events
+    return _run(turn, inputs.BeginSend())
+
+
+def _run(turn: Turn, happening: inputs.Input) -> Outcome:
     switched = _mirror_opt_out(turn)
     _handle(turn, happening)
     if turn.events and (reason := getattr(happening, "reason", "").strip()):

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
+from msgspec import Struct
+
 from flows.state import NoticeRoute
 from flows.transport import ChannelName, Failure
 from instruments.definition import Missing
@@ -11,8 +13,7 @@ from instruments.definition import Missing
 AnswerInput = int | Missing
 
 
-@dataclass(frozen=True, slots=True)
-class AddressStatus:
+class AddressStatus(Struct, frozen=True):
     """The store's word on the participant's address. An opt-out belongs to it, not to the enrolment."""
 
     opted_out: bool = False

@@ -1,10 +1,11 @@
 """The working copy that one step of the engine changes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from datetime import datetime
 from typing import cast
 from zoneinfo import ZoneInfo
+
+from msgspec import Struct
 
 from flows.events import Event
 from flows.inputs import AddressStatus
@@ -15,14 +16,13 @@ from instruments.definition import Instrument
 from instruments.wording import Wording
 
 
-@dataclass(frozen=True, slots=True)
-class Context:
+class Context(Struct, frozen=True):
     """All that a step may know besides the participant and the input."""
 
     protocol: Protocol
     pins: Mapping[str, Pinned]  # holds the protocol's own, and those of the participant's responses
     now: datetime
-    address: AddressStatus = field(default_factory=AddressStatus)
+    address: AddressStatus = AddressStatus()
 
 
 class Turn:

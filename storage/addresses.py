@@ -1,8 +1,9 @@
 """Who holds an address, and whether it has opted out. The key is a keyed digest, so it outlives an erasure."""
 
 import hmac
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+
+from msgspec import Struct
 
 from flows.inputs import AddressStatus
 from flows.transport import ChannelName
@@ -15,8 +16,7 @@ from storage.scripts import script
 _HOLD, _SUBSCRIBE = script("hold_address"), script("subscribe")
 
 
-@dataclass(frozen=True, slots=True)
-class Address:
+class Address(Struct, frozen=True):
     channel: ChannelName
     value: str
     digest: str

@@ -35,7 +35,7 @@ _MEANINGS = (
     (exceptions.BusyLoadingError, "it is still loading its data"),
     (exceptions.OutOfMemoryError, "it is out of memory"),
     (exceptions.ReadOnlyError, "it is a read-only replica"),
-    (exceptions.TimeoutError, "it did not answer in time"),
+    ((exceptions.TimeoutError, TimeoutError), "it did not answer in time"),
     (exceptions.ClusterError, "part of the cluster is down"),
     (_CONNECTION_ERRORS, "there is no connection to it"),
 )
@@ -55,7 +55,8 @@ def client_for(url: str) -> Redis | RedisCluster:
     try:
         if scheme.endswith("+cluster"):
             return RedisCluster.from_url(f"{scheme.removesuffix('+cluster')}://{rest}", **options)
-        client: Redis = Redis.from_url(url, **options)
+        # The library would set a timer for each reply. `Database` sets one for a whole batch.
+        client: Redis = Redis.from_url(url, **options | {"socket_timeout": None})
         client.connection_pool.make_connection()  # type: ignore[no-untyped-call]  # refuses an unknown option
     except (ValueError, TypeError, exceptions.RedisError, exceptions.RedisClusterException):
         # The library's text can quote the password.
@@ -93,13 +94,18 @@ class Database:
     async def on_each_server(self, *command: Argument) -> list[Any]:
         """For INFO, CONFIG and the like, which belong to a server and not to a key."""
         try:
-            if isinstance(self.client, RedisCluster):
-                await self.client.initialize()
-                nodes = self.client.get_nodes()
-                return [await self.client.execute_command(*command, target_nodes=node) for node in nodes]
-            return [await self.client.execute_command(*command)]  # type: ignore[no-untyped-call]
+            async with self._deadline():
+                if isinstance(self.client, RedisCluster):
+                    await self.client.initialize()
+                    nodes = self.client.get_nodes()
+                    return [await self.client.execute_command(*command, target_nodes=node) for node in nodes]
+                return [await self.client.execute_command(*command)]  # type: ignore[no-untyped-call]
         except _CONNECTION_ERRORS as error:
             raise _unavailable(error) from None
+
+    def _deadline(self) -> asyncio.Timeout:
+        """A cluster's client keeps its own time, as that is how it notices a lost node."""
+        return asyncio.timeout(None if isinstance(self.client, RedisCluster) else _TIMEOUT_SECONDS)
 
     async def close(self) -> None:
         if self._flusher:
@@ -143,7 +149,8 @@ class Database:
         pipeline = self.client.pipeline(transaction=False)
         for command in commands:
             pipeline.execute_command(*command)
-        results: list[Any] = await pipeline.execute(raise_on_error=False)
+        async with self._deadline():
+            results: list[Any] = await pipeline.execute(raise_on_error=False)
         return results
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from datetime import datetime
 
-from flows.state import Record
+from flows.state import Participant, Record
 from flows.transport import ChannelName
 
 # Queues are scored by time, and claimed with a lease.
@@ -15,11 +15,14 @@ NOTICES = "q:notices"
 NEXT_VISIT = "next"
 WAITING_SINCE = "waiting"
 ALERTED_SINCE = "alerts"
+LATEST_CONCERN = "concerns"  # negated, so that the newest open clinical alert comes first
 # Lists are in order of id.
 EVERYONE = "all"
 UNDELIVERABLE = "undeliverable"
 SEARCH = "search"  # its members are a word, this separator and an id
 SEARCH_SEPARATOR = "\x01"
+
+_CLINICAL = ("message", "score", "item", "worsening")
 
 Entries = dict[tuple[str, str], int]  # (index, member): score
 
@@ -51,29 +54,58 @@ def search_words(text: str) -> list[str]:
 
 
 def entries(record: Record) -> Entries:
-    participant = record.participant
+    return moving_entries(record.participant) | _standing_entries(record)
+
+
+def moving_entries(participant: Participant) -> Entries:
+    """Those that an ordinary answer can change."""
     visit = participant.visits.get(participant.open_visit or "")
-    waiting_since = (visit.opened_at if visit else participant.invited_at) if participant.prompt else None
-    is_followed = participant.status in ("invited", "active")
-    times = {
-        DUE: participant.wake_at,
-        NOTICES: min((notice.ready_at for notice in participant.notices), default=None),
-        NEXT_VISIT: participant.next_due if participant.reachable and not participant.paused else None,
-        WAITING_SINCE: waiting_since if is_followed and (visit or not participant.consent) else None,
-        ALERTED_SINCE: min((alert.raised_at for alert in participant.open_alerts), default=None),
-    }
+    times = [(DUE, participant.wake_at)]
+    if participant.reachable and not participant.paused:
+        times.append((NEXT_VISIT, participant.next_due))
+    if (
+        participant.prompt
+        and (visit or not participant.consent)
+        and participant.status in ("invited", "active")
+    ):
+        times.append((WAITING_SINCE, visit.opened_at if visit else participant.invited_at))
+    if participant.notices:
+        times.append((NOTICES, min(notice.ready_at for notice in participant.notices)))
     if participant.outbox:
         first = participant.outbox[0]
-        times[outbox(participant.channel, replies=first.is_reply)] = first.ready_at
-    found = {(name, participant.id): score(at) for name, at in times.items() if at}
+        times.append((outbox(participant.channel, replies=first.is_reply), first.ready_at))
+    return {(name, participant.id): score(at) for name, at in times if at}
+
+
+def standing(record: Record) -> tuple[object, ...]:
+    """All that the other entries and the tallies depend on. While it is unchanged, so are they."""
+    participant = record.participant
+    return (
+        participant.status,
+        participant.ended,
+        participant.group,
+        participant.undeliverable,
+        participant.excluded,
+        participant.visits,
+        participant.alerts,
+        record.identity.name,
+    )
+
+
+def _standing_entries(record: Record) -> Entries:
+    participant = record.participant
     lists = [EVERYONE, with_status(participant.status)]
     if participant.group:
         lists.append(in_group(participant.group))
     if participant.undeliverable and not participant.ended:
         lists.append(UNDELIVERABLE)
-    found |= {(name, participant.id): 0 for name in lists}
+    found = {(name, participant.id): 0 for name in lists}
     for word in search_words(f"{participant.id} {record.identity.name or ''}"):
         found[SEARCH, f"{word}{SEARCH_SEPARATOR}{participant.id}"] = 0
+    if alerts := participant.open_alerts:
+        found[ALERTED_SINCE, participant.id] = score(min(alert.raised_at for alert in alerts))
+    if concerns := [alert.raised_at for alert in alerts if alert.kind in _CLINICAL]:
+        found[LATEST_CONCERN, participant.id] = -score(max(concerns))
     return found
 
 

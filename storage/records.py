@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 import msgspec
+from msgspec import Struct
 from msgspec.structs import replace
 
 from flows.events import Erased, Event, Queued, Sensitivity
@@ -27,8 +27,7 @@ _decode_identity = msgspec.json.Decoder(Identity).decode
 _decode_salts = msgspec.json.Decoder(Salts).decode
 
 
-@dataclass(frozen=True, slots=True)
-class Snapshot:
+class Snapshot(Struct, frozen=True):
     """A record as it was stored at one revision."""
 
     ref: Ref
@@ -46,7 +45,7 @@ class Snapshot:
         return self.record.identity
 
 
-class _Change(msgspec.Struct, omit_defaults=True):
+class _Change(Struct, omit_defaults=True):
     expected: str
     revision: str
     set: list[str]
@@ -166,7 +165,13 @@ def _add_record(change: _Change, old: Record | None, new: Record) -> None:
 
 
 def _add_indexes(change: _Change, old: Record | None, new: Record, woken: bool) -> list[str]:
-    was, now = indexes.entries(old) if old else {}, indexes.entries(new)
+    if old and indexes.standing(old) == indexes.standing(new):
+        was, now = indexes.moving_entries(old.participant), indexes.moving_entries(new.participant)
+    else:
+        was, now = indexes.entries(old) if old else {}, indexes.entries(new)
+        counts = indexes.tallies(new)
+        counts.subtract(indexes.tallies(old) if old else {})
+        change.tallies = {name: str(amount) for name, amount in counts.items() if amount}
     if woken:
         was.setdefault((indexes.DUE, new.participant.id), 0)
     # A claim moves a queue's score behind the record's back, so those are always written. Only a tick puts
@@ -178,7 +183,4 @@ def _add_indexes(change: _Change, old: Record | None, new: Record, woken: bool) 
     }
     scores |= {entry: "" for entry in was if entry not in now}
     change.index = [(member, score) for (_, member), score in scores.items()]
-    counts = indexes.tallies(new)
-    counts.subtract(indexes.tallies(old) if old else {})
-    change.tallies = {name: str(amount) for name, amount in counts.items() if amount}
     return [name for name, _ in scores]

@@ -6,8 +6,9 @@ python-telegram-bot's takes several times the CPU.
 
 import asyncio
 from collections.abc import Mapping
+from functools import lru_cache, partial
 from typing import Any
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import quote_plus, urlsplit
 from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
@@ -36,7 +37,7 @@ class Connections:
         timeout: float | None = None,
     ) -> tuple[int, bytes]:
         """The status and body. Raises SendError, with no cause attached: that would hold the URL."""
-        body = urlencode(form, errors="replace").encode() if form else None
+        body = aiohttp.BytesPayload(_form_encoded(form), content_type=FORM) if form else None
         try:
             async with (
                 asyncio.timeout(timeout or self._timeout),
@@ -66,6 +67,14 @@ class Connections:
                 timeout=aiohttp.ClientTimeout(total=None, connect=self._timeout / 2),
             )
         return self._session
+
+
+# Everyone is sent the same questions, and quoting one a byte at a time is slow.
+_quoted = lru_cache(maxsize=512)(partial(quote_plus, errors="replace"))
+
+
+def _form_encoded(form: Mapping[str, Any]) -> bytes:
+    return "&".join([f"{name}={_quoted(str(value))}" for name, value in form.items()]).encode()
 
 
 def _proxy_for(origin: str) -> str | None:

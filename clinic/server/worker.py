@@ -1,6 +1,7 @@
 """One worker process: its channels, its bot and its routes, from start-up to drained shutdown."""
 
 import asyncio
+import gc
 import json
 import multiprocessing
 import os
@@ -111,6 +112,9 @@ class Worker:
     @asynccontextmanager
     async def _lifespan(self, _: Starlette) -> AsyncIterator[None]:
         async with await self._start_when_possible():
+            # What start-up made lives for ever, and a turn's objects are freed without the collector.
+            gc.freeze()
+            gc.set_threshold(20_000)
             yield
 
     async def _start_when_possible(self) -> AsyncExitStack:

@@ -16,8 +16,16 @@ _PAGE = 1000
 
 async def scan(database: Database, pattern: str = f"{keys.PREFIX}*") -> AsyncIterator[str]:
     """A key may come twice. None that exists throughout is missed, provided that `layout` does not change."""
-    with _as_outage():
-        async for key in database.client.scan_iter(match=pattern, count=_PAGE):
+    if isinstance(database.client, RedisCluster):
+        with _as_outage():
+            async for key in database.client.scan_iter(match=pattern, count=_PAGE):
+                yield text(key)
+        return
+    cursor = None
+    while cursor != 0:
+        with _as_outage():
+            cursor, page = await database.call("SCAN", cursor or 0, "MATCH", pattern, "COUNT", _PAGE)
+        for key in page:
             yield text(key)
 
 

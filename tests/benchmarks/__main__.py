@@ -19,7 +19,7 @@ if unknown := set(chosen) - set(PARTS):
 missed = []
 for name in chosen:
     print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
-    # The fake keeps every message, and a collection of that heap would be timed as the server's delay.
+    # A collection in this process would be timed as the server's delay.
     gc.disable()
     if not uvloop.run(PARTS[name].run()):
         missed.append(name)

@@ -24,10 +24,10 @@ async def run() -> bool:
         await asyncio.sleep(wait.total_seconds())
         sent, on_reply = Counter(), stage.twilio.on_message
 
-        def on_message(message):
-            if message.to in retested:
-                sent[message.to] += 1
-            on_reply(message)
+        def on_message(to, text):
+            if to in retested:
+                sent[to] += 1
+            on_reply(to, text)
 
         stage.twilio.on_message = on_message
         live = await patients.steadily(

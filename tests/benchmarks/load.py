@@ -6,7 +6,7 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
-from tests.support.fake_twilio import FakeTwilio
+from tests.benchmarks.provider import LeanTwilio
 
 ITEMS = 10
 
@@ -32,16 +32,16 @@ class Timings:
 class Patients:
     """They take turns, so that nobody answers within a moment of being asked."""
 
-    def __init__(self, twilio: FakeTwilio, phones: list[str], *, replies_in_webhook: bool = False) -> None:
+    def __init__(self, twilio: LeanTwilio, phones: list[str], *, replies_in_webhook: bool = False) -> None:
         self._twilio = twilio
         self._waiting = deque((phone, 1) for phone in phones)
         self._replies_in_webhook = replies_in_webhook
         self._expected: dict[str, asyncio.Future] = {}
         twilio.on_message = self._arrived
 
-    def _arrived(self, message) -> None:
-        if arrival := self._expected.pop(message.to, None):
-            arrival.set_result((time.perf_counter(), message.text))
+    def _arrived(self, to: str, text: str) -> None:
+        if arrival := self._expected.pop(to, None):
+            arrival.set_result((time.perf_counter(), text))
 
     async def turn(self, due: float | None = None) -> float:
         """Timed from when it was due, so that a slow server cannot hide by holding the load back."""

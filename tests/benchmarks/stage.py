@@ -14,7 +14,7 @@ from clinic.settings import Settings
 from clinic.wiring import Clinic, open_clinic
 from flows import engine, inputs
 from storage.keys import Ref
-from tests.support.fake_twilio import FakeTwilio
+from tests.benchmarks.provider import LeanTwilio
 from tests.support.processes import Site
 from tests.support.redis_servers import Servers, single_server
 from tests.support.studies import write_study
@@ -27,7 +27,7 @@ def phone(number: int) -> str:
 @dataclass
 class Stage:
     redis: Servers
-    twilio: FakeTwilio
+    twilio: LeanTwilio
     site: Site
     clinic: Clinic
 
@@ -72,7 +72,7 @@ async def open_stage(**study):
     with tempfile.TemporaryDirectory() as folder, single_server() as redis:
         path = write_study(Path(folder), **study)
         async with (
-            FakeTwilio() as twilio,
+            LeanTwilio() as twilio,
             Site(Path(folder), twilio, CHECKBACK_REDIS_URL=redis.url) as site,
             open_clinic([path], Settings(redis_url=redis.url)) as clinic,
         ):

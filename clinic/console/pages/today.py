@@ -13,7 +13,7 @@ from clinic.console.views.finding import OVERDUE_AFTER
 from flows.study import Study
 from storage import indexes
 
-_ALERTED, _OTHERS = 10, 5
+_ALERTED, _CONCERNING, _OTHERS = 10, 7, 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,8 +48,9 @@ async def today(page: Page) -> Response:
         raise Refusal(200, "None of your studies is served here", "Ask an admin to add one to your account.")
     lists, study, now = page.clinic.store.lists, page.study, page.clinic.clock()
     others = [name for name in page.studies if name != study]
-    (alerted, overdue, upcoming), unreachable, tallies, counts = await asyncio.gather(
+    (concerning, longest, overdue, upcoming), unreachable, tallies, counts = await asyncio.gather(
         asyncio.gather(
+            lists.earliest(study, indexes.LATEST_CONCERN, limit=_CONCERNING),
             lists.earliest(study, indexes.ALERTED_SINCE, limit=_ALERTED),
             lists.earliest(study, indexes.WAITING_SINCE, until=now - OVERDUE_AFTER, limit=_OTHERS),
             lists.earliest(study, indexes.NEXT_VISIT, since=now, limit=_OTHERS),
@@ -62,7 +63,9 @@ async def today(page: Page) -> Response:
             *(lists.count(name, indexes.ALERTED_SINCE) for name in (study, *others)),
         ),
     )
-    refs = {ref for ref, _ in (*alerted, *overdue, *upcoming)} | set(unreachable)
+    # A patient who wrote this morning must not be hidden behind a backlog of missed visits.
+    alerted = list(dict.fromkeys(ref for ref, _ in (*concerning, *longest)))[:_ALERTED]
+    refs = {ref for ref, _ in (*overdue, *upcoming)} | {*alerted, *unreachable}
     snapshots = await page.clinic.store.load_many(list(refs))
     shown = {
         one.ref: one for one in await people.listed(page, snapshots, "viewed names and messages on Today")
@@ -75,7 +78,7 @@ async def today(page: Page) -> Response:
         taking_part=tallies["status:active"],
         alert_count=_total(tallies, "alerts:") - tallies["alerts:message"],
         message_count=tallies["alerts:message"],
-        alerted=[shown[ref] for ref, _ in alerted],
+        alerted=[shown[ref] for ref in alerted],
         alerted_count=alerted_count,
         overdue=[(shown[ref], at) for ref, at in overdue],
         overdue_count=overdue_count,

@@ -6,4 +6,6 @@ import pytest
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference folder is not beside the checkout")
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the reference folder is not beside the checkout"
+)

@@ -101,3 +101,12 @@ async def test_a_restored_copy_says_that_it_sends_nothing(console, nurse):
     assert "checkback release" not in (await nurse.get("/")).text
     await console.clinic.store.meta.set_held(True)
     assert "checkback release" in (await nurse.get("/")).text
+
+
+async def test_a_new_message_is_on_today_however_long_the_backlog(console, nurse):
+    await enrol_many(console, range(13))
+    for number in range(12):
+        await console.world.patient_sends("sms", f"+39312000{number:04}", "STOP")
+    await console.world.wait(days=1)
+    await console.world.patient_sends("sms", "+393120000012", "my arm has gone numb")
+    assert "my arm has gone numb" in text_of(await nurse.get("/"))

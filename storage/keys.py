@@ -3,7 +3,6 @@
 import hashlib
 import zlib
 from base64 import urlsafe_b64encode
-from functools import lru_cache
 from typing import NamedTuple
 
 # Part of the store's format: changing it moves every participant.
@@ -55,7 +54,6 @@ class ParticipantKeys(NamedTuple):
     seen: str  # digests of the inputs that have been applied
 
 
-@lru_cache(maxsize=1024)
 def participant_keys(ref: Ref) -> ParticipantKeys:
     prefix = partitioned(ref.partition, "")
     return ParticipantKeys(f"{prefix}p:{ref}", f"{prefix}i:{ref}", f"{prefix}a:{ref}", f"{prefix}s:{ref}")

@@ -1,1 +1,1 @@
-"""The patient side at run time: channels, the turn loop, the sender and the scheduler."""
+"""What runs while patients are being served: it hears them, takes each turn, and sends what is due."""

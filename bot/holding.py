@@ -1,4 +1,4 @@
-"""An address has one active participant at a time.
+"""Keeps two active participants from sharing an address.
 
 An address and its participant live in different partitions, so they cannot change in one commit. The address
 is taken first; a holder whose record never came to name it is a leftover, and soon counts for nothing.

@@ -1,1 +1,1 @@
-"""The staff side: command line, console, API, rosters, exports and reports."""
+"""Everything that staff use, and the wiring that starts the rest."""

@@ -2,7 +2,7 @@
 
 
 class InputError(Exception):
-    """Bad input. Each fault names the file, the place, the cause and the mend."""
+    """Bad input. Each fault should say where it is, what is wrong and what to do."""
 
     def __init__(self, *faults: str) -> None:
         super().__init__("\n".join(faults))

@@ -27,7 +27,7 @@ def describe_score(instrument: Instrument, rule: ScoreRule) -> str:
         return f"{linear_formula(rule, rule.of)}; {span}"
     words = f"{rule.kind.capitalize()} of {', '.join(rule.items) or 'all items'}; {span}"
     if instrument.max_missing:
-        words += f"; up to {instrument.max_missing} missing items get the mean of the rest"
+        words += f"; up to {instrument.max_missing} unanswered items count as the average answer"
     return words
 
 

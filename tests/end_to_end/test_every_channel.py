@@ -58,7 +58,7 @@ async def test_stop_silences_and_start_resumes_at_the_same_item(live):
     phone = await at_first_item(live)
     consent = phone.last_delivery
     await phone.gets(4)
-    assert "no more messages" in await phone.gets("please stop texting me")
+    assert "no more messages" in await phone.gets("do not text me any more")
     stop = phone.last_delivery
     await phone.repeats_delivery(consent)
     for text in ("2", "help", "stop it"):

@@ -12,7 +12,7 @@ BASE = {
     "id": "neck",
     "name": "Neck follow-up",
     "timezone": "Europe/Rome",
-    "contact": "ENT clinic, 040 000 0000",
+    "contact": "the ward, 202 555 0100",
     "region": "IT",
     "consent": "on_file",
     "send_hours": "always",

@@ -1,4 +1,4 @@
-"""`demo`: the console and a simulated phone in the browser."""
+"""`demo`: try the product with no account."""
 
 from pathlib import Path
 from typing import Annotated

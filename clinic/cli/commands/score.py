@@ -1,4 +1,4 @@
-"""`checkback score`: paper forms typed into a table."""
+"""`score`: for answers that were collected on paper."""
 
 import sys
 from pathlib import Path
@@ -33,7 +33,7 @@ def score(
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     study: OptionalStudyFile = None,
 ) -> None:
-    """Score paper forms typed into a table."""
+    """Score a spreadsheet of paper forms."""
     from clinic.paper import output as render
     from clinic.paper import score_table
     from clinic.paper.columns import ItemColumns

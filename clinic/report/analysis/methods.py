@@ -53,7 +53,7 @@ def methods(study: Study, figures: Figures) -> dict[str, str]:
         "analysis of variance and Kruskal–Wallis, and counts by Pearson’s chi-square without continuity "
         "correction. P values are two-sided, and not adjusted for multiple comparisons.",
         "Structure": f"Principal factors (n = {figures['efa']['n']:,}) come from one eigendecomposition of "
-        "the item correlations with squared multiple correlations on the diagonal, without rotation. The "
+        "the item correlations, taking squared multiple correlations as communalities, without rotation. The "
         "Kaiser rule keeps eigenvalues of 1 or more. Uniqueness is 1 − the sum of an item’s squared "
         f"loadings. Parallel analysis treated {REPLICATIONS} samples of independent normal data of the same "
         f"size in the same way (seed {SEED}), and keeps the leading factors above their 95th percentile.",

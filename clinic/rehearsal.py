@@ -69,4 +69,4 @@ def sample_fields(protocol: Protocol, now: datetime) -> dict[str, str]:
 
 
 def sample_group(protocol: Protocol) -> str | None:
-    return next((rule.groups[0] for rule in protocol.study.schedule if rule.groups), None)
+    return next(iter((*protocol.study.ruling_groups, *protocol.study.groups)), None)

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from flows.events import AlertRaised, StaffNotified
 from flows.inputs import NoticeResult
+from flows.plan import make_plan
 from flows.state import Alert, AlertKind, Notice, NoticeRoute, Response
 from flows.study_rules import AlertRule
 from flows.turn import Turn
@@ -52,6 +53,14 @@ def apply_rules(turn: Turn, response: Response) -> None:
             raise_alert(turn, kind, detail, response.visit, rule.label)
 
 
+def apply_rules_to_next(turn: Turn, response: Response) -> None:
+    """A late or corrected score can show that the one after it was a worsening."""
+    if _total(response) is not None and any(rule.worsens for rule in turn.study.alerts):
+        series = _scored_series(turn, response)
+        for following in series[series.index(response) + 1 :][:1]:
+            apply_rules(turn, following)
+
+
 def _finding(turn: Turn, rule: AlertRule, response: Response) -> str | None:
     if rule.worsens:
         return _worsening(turn, rule, response)
@@ -73,20 +82,22 @@ def _total(response: Response) -> float | None:
     return total if isinstance(total, int | float) else None
 
 
+def _scored_series(turn: Turn, response: Response) -> list[Response]:
+    """In the order of the visits, as a paper form can be entered long after a later visit."""
+    planned = {slot.key: slot.due_at for slot in make_plan(turn.study, turn.record).slots}
+    same = (other for other in turn.participant.responses.values() if other.instrument == response.instrument)
+    scored = [other for other in same if _total(other) is not None]
+    return sorted(scored, key=lambda other: planned.get(other.visit, other.started_at))
+
+
 def _worsening(turn: Turn, rule: AlertRule, response: Response) -> str | None:
-    if (after := _total(response)) is None or response.completed_at is None:
+    if (after := _total(response)) is None:
         return None
-    earlier = sorted(
-        (other.completed_at, other.visit, total)
-        for other in turn.participant.responses.values()
-        if other.instrument == response.instrument and other is not response
-        if other.completed_at
-        and other.completed_at <= response.completed_at
-        and (total := _total(other)) is not None
-    )
-    if not earlier:
+    series = _scored_series(turn, response)
+    if not (earlier := series[: series.index(response)]):
         return None
-    _, visit, before = earlier[0 if rule.since == "first" else -1]
+    reference = earlier[0 if rule.since == "first" else -1]
+    visit, before = reference.visit, _total(reference) or 0
     instrument = turn.protocol.instruments[response.instrument]
     threshold = rule.by or instrument.change.important or instrument.change.detectable
     change = worsening(instrument, before, after)

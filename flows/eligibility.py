@@ -2,11 +2,31 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime
+from difflib import get_close_matches
 from zoneinfo import ZoneInfo
 
 from flows.study import Study
 from flows.study_rules import Eligibility, is_among
 from instruments.errors import InputError
+
+
+def require_known_group(study: Study, group: str | None) -> None:
+    """A mistyped group would slip past the rules that name the right one."""
+    choices = ", ".join(study.groups or study.ruling_groups)
+    if group is None:
+        if study.ruling_groups:
+            raise InputError(f"group: the study's rules depend on it. Give one, such as {choices}.")
+        return
+    if not is_among(group, study.groups):
+        raise InputError(f'group: "{group}" is not one of the study\'s. Choose from {choices}.')
+    near = get_close_matches(group.casefold(), list(map(str.casefold, study.ruling_groups)), 1, 0.75)
+    if near and near[0] != group.casefold() and not study.groups:
+        raise InputError(
+            f'group: "{group}" looks like a misspelt "{near[0]}". Mend it, or list every group under groups '
+            "in the study file."
+        )
+    if not any(is_among(group, rule.groups) for rule in study.schedule):
+        raise InputError(f'group: no visit is for "{group}". Choose from {", ".join(study.ruling_groups)}.')
 
 
 def exclusions(

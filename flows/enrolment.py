@@ -3,8 +3,8 @@
 import hmac
 from datetime import datetime
 
-from flows import asking, commands, outbox
-from flows.eligibility import exclusions
+from flows import asking, commands, outbox, visits
+from flows.eligibility import exclusions, require_known_group
 from flows.events import Changed, Consented, Enrolled, Excluded, IdentityChanged, LinkIssued
 from flows.inputs import Enrol, IssueLink, OpenLink, Update
 from flows.protocol import Protocol
@@ -31,6 +31,7 @@ def blank_record(protocol: Protocol, details: Enrol, now: datetime) -> Record:
 
 def enrol(turn: Turn, details: Enrol) -> None:
     participant = turn.participant
+    require_known_group(turn.study, participant.group)
     turn.log(Enrolled(participant.channel, participant.language, participant.timezone, participant.group))
     if details.address:
         turn.log(IdentityChanged("address", None, details.address))
@@ -58,7 +59,12 @@ def update(turn: Turn, change: Update) -> None:
             turn.log(Changed(name, old, new or None))
             if name == "language":
                 _ask_in_new_language(turn, new)
+            elif name == "group":
+                require_known_group(turn.study, participant.group)
+    dates = {name: turn.record.fields.get(name) for name in turn.study.anchor_fields}
     _set_identity(turn, change.name, change.fields)
+    if moved := {name for name, old in dates.items() if turn.record.fields.get(name) != old}:
+        visits.take_back_early(turn, moved)
     channel = change.channel or ("sms" if change.address else participant.channel)
     if channel != participant.channel or change.address not in (None, turn.identity.address):
         if channel == "sms" and not change.address:
@@ -70,7 +76,8 @@ def update(turn: Turn, change: Update) -> None:
             )
         _set_address(turn, channel, change.address)
     # Someone who is under way is not thrown out by a birthday; a mistyped value can still be mended.
-    if change.fields and (participant.ended == "excluded" or not (participant.messages or participant.ended)):
+    may_screen = participant.ended == "excluded" or not (participant.messages or participant.ended)
+    if may_screen and (change.fields or change.group is not None):
         _screen(turn)
 
 

@@ -1,5 +1,7 @@
 """Answers that staff enter: a paper or phone form, and a correction."""
 
+from datetime import timedelta
+
 from flows import asking, responses, visits
 from flows.inputs import AnswerInput, Correct, RecordForm
 from flows.plan import applies, keys_of
@@ -7,6 +9,8 @@ from flows.state import Visit, response_key
 from flows.turn import Turn
 from instruments.definition import Instrument, Item
 from instruments.errors import InputError
+
+_SURPRISINGLY_OLD = timedelta(days=31)
 
 
 def record_form(turn: Turn, form: RecordForm) -> None:
@@ -27,6 +31,10 @@ def record_form(turn: Turn, form: RecordForm) -> None:
     at = form.completed_at or turn.now
     if at > turn.now:
         raise InputError("The form's date is in the future. Give the day on which it was filled in.")
+    if at < participant.enrolled_at - _SURPRISINGLY_OLD and not form.reason.strip():
+        raise InputError(
+            "The form's date is over a month before enrolment. Mend it or, if it is right, give a reason."
+        )
     if form.language and form.language not in (offered := turn.protocol.wordings[form.instrument]):
         raise InputError(
             f"{form.instrument} has no wording in {form.language}. Choose from {', '.join(offered)}."

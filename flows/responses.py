@@ -59,3 +59,4 @@ def _score(turn: Turn, response: Response) -> None:
     if scores.values != response.scores:
         turn.log(Scored(response.key, response.scores or None, dict(scores.values)))
     response.scores, response.score_note = dict(scores.values), scores.reason
+    alerts.apply_rules_to_next(turn, response)

@@ -54,6 +54,8 @@ def _lease(turn: Turn, message: Message) -> None:
     message.first_showing = False
     if prompt and message.asks == prompt.serial and prompt.began_at is None:
         prompt.began_at, message.first_showing = turn.now, True
+        if (response := turn.response) and not response.answers:
+            response.started_at = turn.now  # time in the outbox is not the patient's
     turn.sending = message
 
 

@@ -66,7 +66,7 @@ def acknowledge(turn: Turn, acknowledgement: Acknowledge) -> None:
 
 
 def withdraw(turn: Turn) -> None:
-    if turn.participant.ended not in ("withdrawn", "excluded"):
+    if turn.participant.ended != "withdrawn":
         _end_conversation(turn)
         turn.participant.ended = "withdrawn"
         turn.log(Withdrawn())

@@ -170,6 +170,7 @@ class Participant(Stored, kw_only=True):
     fields: dict[str, str] = {}  # study data only; the rest is in Identity
     consent: Consent | None = None
     invited_at: datetime | None = None
+    ready_at: datetime | None = None  # when they first had both consent and an address
     ended: Ending | None = None
     excluded: tuple[str, ...] = ()  # the reasons
     paused: bool = False

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 
 from flows.durations import Duration
 from flows.hours import SendHours
-from flows.study_rules import AlertRule, Eligibility, Notify, Scoring
+from flows.identifying import is_identifying
+from flows.study_rules import AlertRule, Eligibility, Notify, Scoring, is_among
 from flows.study_values import (
     AnyCase,
     FieldName,
@@ -86,6 +87,7 @@ class Study(Data):
     instrument_files: Paths = ()
     sms_fold_accents: bool = False
     fields: Annotated[tuple[FieldName, ...], OneOrMore] = ()
+    groups: Annotated[tuple[Text, ...], OneOrMore] = ()
     eligibility: tuple[Eligibility, ...] = ()
     alerts: tuple[AlertRule, ...] = ()
     notify: Notify = Notify()
@@ -131,6 +133,10 @@ class Study(Data):
         return tuple(ordered)
 
     @cached_property
+    def visit_keys(self) -> frozenset[str]:
+        return frozenset(key for rule in self.schedule for key in rule.keys)
+
+    @cached_property
     def anchor_fields(self) -> frozenset[str]:
         return frozenset(
             {rule.anchor for rule in self.schedule} - {ENROLMENT} - {rule.id for rule in self.schedule}
@@ -148,12 +154,18 @@ class Study(Data):
     def instrument_ids(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for rule in self.schedule for name in rule.instruments))
 
+    @cached_property
+    def ruling_groups(self) -> tuple[str, ...]:
+        """Those that a visit or an eligibility rule is limited to."""
+        limits = [*(rule.groups for rule in self.schedule), *(rule.groups for rule in self.eligibility)]
+        return tuple(dict.fromkeys(group for groups in limits for group in groups))
+
     def is_study_data(self, name: str, value: str) -> bool:
         """Whether a field may appear without identity. Any other could be a birth date or a hospital number."""
         return (
             name in ("age", "sex", "gender", *self.fields, *self.anchor_fields)
             or any(rule.field == name and not rule.is_date for rule in self.eligibility)
-            or bool(_SHORT_NUMBER.fullmatch(value))
+            or (bool(_SHORT_NUMBER.fullmatch(value)) and not is_identifying(name))
         )
 
     @model_validator(mode="after")
@@ -166,6 +178,8 @@ class Study(Data):
             raise ValueError('nothing is asked: add instruments = ["ndii"], or [[visits]]')
         if len(set(self.instruments)) < len(self.instruments):
             raise ValueError("instruments: one is listed twice: remove it")
+        if unlisted := [group for group in self.ruling_groups if not is_among(group, self.groups)]:
+            raise ValueError(f'groups: a rule names "{unlisted[0]}", which is not listed: mend it, or add it')
         taken = {ENROLMENT, "enrollment"}
         for rule in self.visits:
             for key in dict.fromkeys((rule.id, *rule.keys)):

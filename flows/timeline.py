@@ -59,6 +59,8 @@ def review(turn: Turn) -> Plan:
     participant = turn.participant
     if is_amending(turn) and (participant.back_until or turn.now) + _AMENDMENT_LAPSES <= turn.now:
         asking.close_question(turn)
+    if participant.consent and participant.reachable:
+        participant.ready_at = participant.ready_at or turn.now
     plan = visits.settle(turn)
     upcoming = plan.upcoming(participant)
     participant.finished = not (upcoming or plan.undated or participant.open_visit)

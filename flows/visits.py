@@ -11,6 +11,7 @@ from flows.turn import Turn
 
 # An open visit with no window gives way to a waiting one after this much silence.
 PATIENCE = timedelta(days=7)
+_LEAST_PATIENCE = timedelta(hours=1)
 _LONGEST_GRACE = timedelta(minutes=10)
 
 
@@ -48,12 +49,38 @@ def expiry(turn: Turn, key: str, plan: Plan) -> datetime | None:
     opened_at = visit.opened_at or turn.now
     active_at = max(opened_at, participant.heard_at or opened_at)
     if visit.expires_at is None:
-        upcoming = plan.upcoming(participant)
-        return max(upcoming[0].opens_at, active_at + PATIENCE) if upcoming else None
+        waiting = plan.upcoming(participant)
+        return min((max(slot.opens_at, active_at + _patience(slot)) for slot in waiting), default=None)
     # Someone who is in the middle of answering is not cut off.
     grace = min(_LONGEST_GRACE, (visit.expires_at - opened_at) / 20)
     answered = [a.at for r in participant.responses.values() if r.visit == key for a in r.answers.values()]
     return max(visit.expires_at, max(answered) + grace) if answered else visit.expires_at
+
+
+def _patience(waiting: Slot) -> timedelta:
+    """Short enough that the waiting visit keeps half of its window."""
+    if waiting.expires_at is None:
+        return PATIENCE
+    return min(PATIENCE, max(_LEAST_PATIENCE, (waiting.expires_at - waiting.opens_at) / 2))
+
+
+def take_back_early(turn: Turn, moved: set[str]) -> None:
+    """A visit that a wrong date opened too soon is planned again, unless it has an answer."""
+    participant = turn.participant
+    for slot in make_plan(turn.study, turn.record).slots:
+        visit = participant.visits.get(slot.key)
+        if not (visit and visit.opened_at and slot.rule.anchor in moved and slot.due_at > turn.now):
+            continue
+        begun = [response for response in participant.responses.values() if response.visit == slot.key]
+        if any(response.answers for response in begun):
+            continue
+        if visit.status == "open":
+            participant.remind_at = []
+            asking.close_question(turn)
+        for response in begun:
+            del participant.responses[response.key]
+        del participant.visits[slot.key]
+        turn.log(VisitReplanned(slot.key))
 
 
 def settle(turn: Turn) -> Plan:
@@ -88,7 +115,11 @@ def _settle_unsent(turn: Turn, plan: Plan) -> bool:
                 "passed" if lapsed_at <= participant.enrolled_at else "missed"
             )
             participant.visits[slot.key] = Visit(
-                status=status, instruments=slot.rule.instruments, due_at=slot.opens_at, closed_at=lapsed_at
+                status=status,
+                instruments=slot.rule.instruments,
+                language=slot.rule.language,
+                due_at=slot.opens_at,
+                closed_at=lapsed_at,
             )
             turn.log(VisitClosed(slot.key, status))
             if status == "missed":

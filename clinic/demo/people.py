@@ -27,9 +27,9 @@ def visitor_number(serial: int) -> str:
 
 
 def groups_of(study: Study) -> list[str]:
-    named = [group for rule in study.schedule for group in rule.groups]
-    screened = [group for rule in study.eligibility for group in rule.groups]
-    groups = list({group.casefold(): group for group in [*named, *screened]}.values())
+    if study.groups:
+        return [name for name in study.groups if any(is_among(name, rule.groups) for rule in study.schedule)]
+    groups = list({group.casefold(): group for group in study.ruling_groups}.values())
     if not groups:
         # Controls have no operation to count visits from.
         return [] if study.anchor_fields else ["case", CONTROL]

@@ -8,17 +8,13 @@ import numpy as np
 from clinic.report.sheet import Rows, Sheet
 from clinic.report.timeline import natural_key
 from clinic.tables.values import header_key, parse_number
+from flows.identifying import is_identifying
 from instruments.psychometrics.figures import Array
 
 MOST_CATEGORIES = 12
 MOST_GROUPS = 30
 BLANKS = frozenset(("", "na", "n/a", "n.a.", "#n/a", "nan", "null", "#null!", ".", "-", "–", "—", "missing"))
 
-_IDENTIFYING_NAME = re.compile(
-    r"(^|_)((first|last|sur|full|nick|user)?name|(cog)?nome|(pre)?nom|(voor|achter)?naam|imie|nazwisko|initials"
-    r"|(tele|cell)?phone|mobile|tel|telefo+no?|cellulare|e?mail|address|indirizzo|adres(se)?|post(al)?_?code|zip"
-    r"|dob|birth(day|date)?|born|nascita|naissance|mrn|ssn|nhs|pesel|bsn|fiscale|id|notes?|comments?)(_|$)"
-)
 # An e-mail address, a date, or a number as long as a phone or record number.
 _IDENTIFYING_VALUE = re.compile(r"@|\d[/.-]\d\d?[/.-]\d|(?<![\d.,])(\d[ ()/-]{0,2}){6}")
 
@@ -66,7 +62,7 @@ def _read(name: str, texts: set[str], people: int) -> tuple[dict[str, float], tu
     spellings = {text.casefold(): text for text in sorted(texts, reverse=True)}
     if name == "group":
         fits = len(spellings) <= MOST_GROUPS
-    elif _IDENTIFYING_NAME.search(header_key(name)) or any(map(_IDENTIFYING_VALUE.search, texts)):
+    elif is_identifying(header_key(name)) or any(map(_IDENTIFYING_VALUE.search, texts)):
         return None
     else:
         # Categories that few people share are closer to names than to characteristics.

@@ -214,3 +214,56 @@ def test_the_next_opening_is_inside_the_hours_and_never_earlier(moment, zone, ho
     opening = hours.next_open(moment, zone)
     assert hours.holds(opening, zone) and moment <= opening < moment + timedelta(days=2)
     assert hours.next_close(opening, zone) > opening
+
+
+def test_a_visit_that_a_wrong_date_opened_is_taken_back_and_sent_on_the_right_day():
+    protocol = make_protocol(
+        visits=[visit("week6", from_="surgery", after="6w", window="7d")], send_hours=HOURS
+    )
+    patient = Patient(protocol, sends=False, fields={"surgery": "2026-11-22"})
+    patient.sends = True
+    patient.do(inputs.Update(fields={"surgery": "2027-02-01"}))
+    assert patient.state.responses == {}
+    patient.wait(days=72)
+    assert (sent_at(patient), patient.alerts()) == (["03-15 09:00"], [])
+
+
+def test_a_renamed_visit_is_not_sent_again_and_still_dates_the_next():
+    patient = Patient(make_protocol(visits=[visit("base"), visit("b", from_="base", after="1w")]))
+    patient.says(1)
+    patient.protocol = make_protocol(visits=[visit("baseline"), visit("b", from_="baseline", after="1w")])
+    assert patient.do(inputs.Tick()) == []
+    patient.wait(days=8)
+    assert patient.visits() == {"base": "completed", "b": "open"}
+
+
+def test_a_late_enrolment_passes_over_old_visits_whatever_they_ask():
+    visits = [
+        visit("a", from_="surgery", after="6w", instruments=["ndi"]),
+        visit("b", from_="surgery", after="6mo"),
+    ]
+    patient = Patient(make_protocol(visits=visits), fields={"surgery": "2026-06-20"})
+    assert patient.visits() == {"a": "passed", "b": "open"}
+
+
+def test_an_ignored_visit_gives_way_before_the_next_ones_window_ends():
+    patient = Patient(
+        make_protocol(visits=[visit("base"), visit("daily", after="1d", every="1d", times=2, window="12h")])
+    )
+    patient.wait(days=5)
+    assert sent_at(patient) == ["01-04 10:00", "01-05 10:00", "01-06 10:00"]
+
+
+def test_the_first_window_runs_from_consent():
+    patient = Patient(make_protocol(consent="chat", window="2d"))
+    patient.wait(days=10)
+    assert "\n1/10 " in patient.says("yes")[0]
+    patient.wait(days=3)
+    assert patient.visits() == {"test": "expired"}
+
+
+def test_time_in_the_outbox_is_not_time_spent_answering():
+    patient = Patient(sends=False)
+    patient.now += timedelta(hours=5)
+    patient.deliver()
+    assert patient.state.responses["test/ndii"].started_at == patient.now

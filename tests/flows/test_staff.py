@@ -9,6 +9,7 @@ from flows.events import Answered, ReasonGiven
 from instruments.errors import InputError
 from tests.support.patient import Patient
 from tests.support.studies import make_protocol
+from tests.support.world import START
 
 ELIGIBILITY = [
     {"field": "age", "min": 18, "max": 60},
@@ -41,16 +42,16 @@ def test_those_excluded_have_their_reasons_and_are_never_messaged(group, fields,
 
 def test_a_missing_value_is_a_fault_and_not_an_exclusion():
     with pytest.raises(InputError, match="without mmse"):
-        Patient(make_protocol(eligibility=ELIGIBILITY), fields={"age": "30"})
+        Patient(make_protocol(eligibility=ELIGIBILITY), group="control", fields={"age": "30"})
 
 
 def test_mending_a_mistyped_age_admits_the_patient():
-    patient = Patient(make_protocol(eligibility=ELIGIBILITY), fields=ELIGIBLE | {"age": "450"})
+    patient = Patient(make_protocol(eligibility=ELIGIBILITY), group="case", fields=ELIGIBLE | {"age": "450"})
     assert len(patient.do(inputs.Update(fields={"age": "45"}))) == 1
 
 
 def test_fields_that_could_identify_are_kept_with_the_identity():
-    fields = {"age": "54", "rom": "120.5", "born": "1972-03-01", "mrn": "4471902", "side": "left"}
+    fields = {"age": "54", "rom": "120.5", "born": "1972-03-01", "mrn": "447", "side": "left"}
     patient = Patient(make_protocol(fields=["side"]), fields=fields)
     assert (set(patient.state.fields), set(patient.record.identity.fields)) == (
         {"age", "rom", "side"},
@@ -124,6 +125,7 @@ def test_a_paper_form_rescues_an_expired_visit_only_with_a_reason_to_replace_ans
         (form(answers={"q1": "not_applicable"}), "not on offer"),
         (form(answers={"q11": 1}), "no item"),
         (form(answers={}), "no answers"),
+        (form(completed_at=START - timedelta(days=365)), "before enrolment"),
         (inputs.Correct(visit="test", instrument="ndii", item="q1", answer=1, reason=" "), "needs a reason"),
         (inputs.Acknowledge(4, "nurse"), "no alert"),
         (inputs.Update(channel="telegram", reason="x" * 1001), "longer than"),
@@ -178,3 +180,40 @@ def test_erasure_removes_identity_and_on_request_answers(answers):
         not answers,
         {} if answers else {"age": "54"},
     )
+
+
+@pytest.mark.parametrize(
+    ("keys", "group", "cause"),
+    [
+        ({"eligibility": ELIGIBILITY}, None, "depend on it"),
+        ({"eligibility": ELIGIBILITY}, "Cases", 'misspelt "case"'),
+        ({"groups": ["case", "control"]}, "other", "case, control"),
+        ({"visits": [{"id": "a", "instruments": ["vas"], "groups": ["case"]}]}, "control", "no visit is for"),
+    ],
+)
+def test_a_group_that_would_slip_past_the_rules_is_refused(keys, group, cause):
+    with pytest.raises(InputError, match=cause):
+        Patient(make_protocol(**keys), group=group, fields=ELIGIBLE)
+
+
+def test_a_change_of_group_screens_again_but_never_undoes_a_withdrawal():
+    recent = ELIGIBLE | {"surgery": "2026-12-01"}
+    admitted, withdrawn = (
+        Patient(make_protocol(eligibility=ELIGIBILITY), group="case", fields=recent) for _ in "ab"
+    )
+    withdrawn.do(inputs.Withdraw())
+    assert len(admitted.do(inputs.Update(group="control"))) == 1
+    assert (withdrawn.do(inputs.Update(group="control")), withdrawn.state.status) == ([], "withdrawn")
+
+
+@pytest.mark.parametrize(("baseline", "alerts"), [(10, [("worsening", "b")]), (90, [])])
+def test_a_baseline_entered_late_is_still_the_earlier_score(baseline, alerts):
+    visits = [
+        {"id": "a", "instruments": ["vas"], "window": "1d"},
+        {"id": "b", "instruments": ["vas"], "after": "2d"},
+    ]
+    patient = Patient(make_protocol(visits=visits, alerts=[{"instrument": "vas", "worsens": True, "by": 20}]))
+    patient.wait(days=3)
+    patient.says(50)
+    patient.do(form("a", instrument="vas", answers={"q1": baseline}))
+    assert patient.alerts() == [("missed", "a"), *alerts]

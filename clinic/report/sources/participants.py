@@ -69,6 +69,7 @@ def _recruitment(participants: Sequence[Participant]) -> Figures:
         "declined": endings["declined"],
         "consented": sum(p.consent is not None and not p.excluded for p in participants),
         "withdrawn": sum(
-            p.consent is not None and p.status in ("withdrawn", "erased", "opted_out") for p in participants
+            p.consent is not None and not p.excluded and p.status in ("withdrawn", "erased", "opted_out")
+            for p in participants
         ),
     }

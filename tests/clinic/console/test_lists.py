@@ -77,7 +77,7 @@ async def test_today_counts_who_needs_attention(console, nurse):
     assert "0 Overdue" in text_of(await nurse.get("/"))
     await world.wait(hours=2)
     shown = text_of(await nurse.get("/"))
-    assert "2 Open alerts 1 Messages 2 Overdue 1 Cannot be reached" in shown
+    assert "1 Messages 2 Other alerts 2 Overdue 1 Cannot be reached" in shown
     assert "1 completed · 2 open · 0 missed" in shown
     assert "Retest · 18 Jan 2027, 10:00 CET" in shown
     assert "2 participants need attention" in text_of(await nurse.get("/studies/knee"))

@@ -9,12 +9,12 @@ import pytest
 from clinic.access import authenticate_token
 from clinic.actions.enrolling import Conflict
 from storage.store import open_store
-from tests.fixtures.make_format_1 import API_TOKEN, CHAT, LINK_TOKEN, STRANGER
+from tests.fixtures.make_format_1 import ADULT, API_TOKEN, CHAT, LINK_TOKEN, STRANGER
 from tests.support.backups import audit_faults, open_copy, restore_into
 from tests.support.world import START, ManualClock
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format-1.jsonl.gz"
-SHA256 = "6ceea55cc6a0bb2f771dfe612436d90e8e49fd3675590a47e13572001bfb249a"
+SHA256 = "c8daa65d34184bf381b47cd62100acb886e72c8bd0db7ece2b2f5b4602892b68"
 
 
 @pytest.fixture
@@ -74,4 +74,4 @@ async def test_its_opt_outs_hold(world):
     await world.wait(days=2)
     assert world.texts("half") and not world.texts("stopped")
     with pytest.raises(Conflict, match="opted out"):
-        await world.enrol("new", STRANGER)
+        await world.enrol("new", STRANGER, fields=ADULT)

@@ -1,0 +1,18 @@
+"""Field names that point at a person, in the five languages, whatever the value looks like."""
+
+import re
+
+_WORDS = (
+    r"(first|last|sur|full|nick|user)?name|(cog)?nome|(pre)?nom|(voor|achter)?naam|imie|nazwisko|initials"
+    r"|(tele|cell)?phone|mobile|tel|telefo+no?|cellulare|e?mail|address|indirizzo|adres(se)?|post(al)?_?code|zip"
+    r"|dob|birth(day|date)?|born|nascita|naissance|mrn|ssn|nhs|pesel|bsn|fiscale|id|notes?|comments?"
+    r"|bed|room|house|letto|stanza|civico|cartella|lit|chambre|dossier|sala|lozko|kamer|\w+nummer"
+)
+# "Hospital no" names someone, and "number of nodes" does not.
+_LAST_WORDS = r"no|nr|num|number|numero|numer|code"
+_IDENTIFYING = re.compile(rf"(^|_)(({_WORDS})(_|$)|({_LAST_WORDS})$)")
+
+
+def is_identifying(name: str) -> bool:
+    """`name` is in snake_case."""
+    return bool(_IDENTIFYING.search(name))

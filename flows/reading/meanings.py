@@ -11,6 +11,7 @@ class Choices:
     """Options, numbered from 1 in this order."""
 
     labels: tuple[str, ...]
+    consent: bool = False  # Whether this asks for consent: option 1 is yes and option 2 is no.
 
 
 @dataclass(frozen=True, slots=True)

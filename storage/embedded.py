@@ -78,6 +78,7 @@ class EmbeddedServer:
     def leave(self) -> None:
         with suppress(FileNotFoundError), self._turn_to_act():
             if _try_lock(self._membership):
+                self._mend_shortcut()
                 self._ask(b"SHUTDOWN")
                 with self._open("server.lock") as lock:
                     deadline = time.monotonic() + 30

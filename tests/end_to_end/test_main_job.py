@@ -1,6 +1,7 @@
 """The installed command, both providers' SDKs and the embedded store, from invitation to retest."""
 
 import signal
+from pathlib import Path
 
 from tests.support.fake_telegram import FakeTelegram
 from tests.support.fake_twilio import FakeTwilio
@@ -69,6 +70,7 @@ async def test_two_patients_reach_their_retest_through_a_crash(tmp_path):
             ("P2", "completed", None),
         ]
         assert await site.stop() == 0
+        assert not (Path(data) / "valkey.pid").exists(), "the last user did not stop the store"
         log = site.log.read_text()
         assert "unvalidated wording" in log and "Traceback" not in log
         for secret in (PHONE[3:], str(CHAT), twilio.auth_token, telegram.token):

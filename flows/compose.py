@@ -25,7 +25,7 @@ class Question(Struct, frozen=True):
 def expecting(turn: Turn, prompt: Prompt) -> Choices | NumberRange:
     response = turn.response
     if response is None:
-        return Choices((turn.text("yes"), turn.text("no")))
+        return Choices((turn.text("yes"), turn.text("no")), consent=True)
     item = turn.instrument(response).items[prompt.index]
     if item.range:
         return NumberRange(*item.range)

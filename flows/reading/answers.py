@@ -13,10 +13,11 @@ _POLITE = frozenset({Kind.THANKS, Kind.GREETING, Kind.CLOSING, Kind.SMILE})
 # Labels are ordinary words, which their neighbours turn into idioms ("abbastanza ok", "c'est assez"),
 # so less may stand beside a label than beside a number.
 _AFTER_LABEL = _POLITE | {Kind.OPINION}
-_BEFORE_LABEL = (_AFTER_LABEL | {Kind.OPENER}) - {Kind.THANKS}  # "thanks a lot"
+_BEFORE_LABEL = (_AFTER_LABEL | {Kind.OPENER}) - {Kind.THANKS, Kind.CLOSING}  # "thanks a lot"
 _AFTER_NUMBER = _AFTER_LABEL | {Kind.OPENER, Kind.ROUGHLY}
 _BEFORE_NUMBER = _AFTER_NUMBER | {Kind.NAMING}
 
+_RATING = 5  # options; fewer are seldom a scale, so "2 out of 3" names none of them
 _LONG_WORD = 9  # letters; a lone unknown word this long is more often a complaint than a slip
 
 
@@ -28,10 +29,15 @@ def numbered(number: int, expecting: Expecting) -> Picked | Unclear:
     return Picked(number) if fits else Unclear("out_of_range")
 
 
-def read_answer(terms: list[Term], expecting: Expecting) -> Picked | Unclear | ForClinic:
-    terms = _signed(_without_name(terms))
+def read_answer(
+    terms: list[Term], expecting: Expecting, names: frozenset[str]
+) -> Picked | Unclear | ForClinic:
+    terms = _signed(_without_name(terms, names))
     if isinstance(expecting, NumberRange):
-        terms = _without_scale(terms, expecting)
+        terms = _without_anchor(_without_scale(terms, expecting))
+    elif len(expecting.labels) >= _RATING and not any(term.text == "/" for term in terms):
+        # "3/5" is left alone: it is also how we number questions.
+        terms = _without_scale(terms, NumberRange(1, len(expecting.labels)))
     values = [term for term in terms if term.kind in _VALUES]
     if values and _agree(values) and _explained(terms):
         return numbered(values[0].number, expecting)
@@ -76,6 +82,10 @@ def mentions_health(folded: str) -> bool:
     return compiled(r"\b[ld]?<health>|[°🩸🤒🤕🤮🤢🚑🆘🏥💊]").search(folded) is not None
 
 
+def is_correction(word: str) -> bool:
+    return compiled("<correction>|<mistake>").fullmatch(word) is not None
+
+
 def _agree(values: list[Term]) -> bool:
     """One option. "2 2" and "five five" are not: they may be two answers, or 55."""
     numbers = [term.text.isdigit() for term in values if term.kind is Kind.NUMBER]
@@ -92,8 +102,20 @@ def _explained(terms: list[Term]) -> bool:
         and all(term.kind in before for term in terms[:first])
         and all(term.kind in after for term in terms[last + 1 :])
         and not _runs_on(terms, "<negating>")
+        and not _counts_something(terms)
         and not _runs_on(terms[last:], "<two_faced>")
         and not compiled(r"\b<idioms>\b").search(" ".join(term.text for term in terms))
+    )
+
+
+def _counts_something(terms: list[Term]) -> bool:
+    """Whether a number belongs to the next word: "1 nurse", "5k", French "un merci"."""
+    return any(
+        term.kind is Kind.NUMBER
+        and not following.after_pause
+        and following.kind not in (*_VALUES, Kind.SMILE)
+        and (compiled("<countable>").fullmatch(following.text) or compiled("<article>").fullmatch(term.text))
+        for term, following in pairwise(terms)
     )
 
 
@@ -133,14 +155,22 @@ def _without_scale(terms: list[Term], scale: NumberRange) -> list[Term]:
     return terms
 
 
-def _without_name(terms: list[Term]) -> list[Term]:
-    """Drop the one or two words after "regards". After anything else, a name cannot be told from a remark."""
+def _without_anchor(terms: list[Term]) -> list[Term]:
+    """Drop "no pain" beside a zero, which says the same."""
+    if any((term.kind, term.number) == (Kind.NUMBER, 0) for term in terms):
+        return [term for term in terms if term.kind is not Kind.PAINLESS]
+    return terms
+
+
+def _without_name(terms: list[Term], names: frozenset[str]) -> list[Term]:
+    """Drop one or two capitalised words after "regards". Elsewhere a name cannot be told from a remark."""
     for length in (1, 2):
         rest, name = terms[:-length], terms[-length:]
         if (
             rest
             and rest[-1].kind is Kind.CLOSING
-            and all(term.kind is Kind.UNKNOWN and not mentions_health(term.text) for term in name)
+            and all(term.kind is Kind.UNKNOWN and term.text in names for term in name)
+            and not any(mentions_health(term.text) or is_correction(term.text) for term in name)
         ):
             return rest
     return terms

@@ -29,7 +29,8 @@ def phrases_for(expecting: Expecting | None, language: str) -> Phrases:
     sources = [vocabularies()["en"], *([own] if own else [])]
     labels = _labels(expecting, sources, everyday)
     table = Phrases(everyday)
-    for phrase, options in (_synonyms(expecting, sources) | labels).items():
+    consent = _consent(own or sources[0]) if expecting.consent else {}
+    for phrase, options in (_synonyms(expecting, sources) | consent | labels).items():
         if len(options) == 1:
             table.add(phrase, Kind.LABEL, min(options))
         else:
@@ -77,6 +78,28 @@ def language_phrases() -> Phrases:
             for name in names:
                 table.add(name, Kind.LANGUAGE, name=tag)
     return table
+
+
+def _consent(vocabulary: Vocabulary) -> dict[str, set[int]]:
+    """Agreement and refusal, whatever the study's own labels are."""
+    words = vocabulary.consent
+    yes, no = words.yes[0], words.no[0]
+    found = _synonyms(Choices((yes, no)), [vocabulary])
+    for option, plain, phrases in ((1, yes, words.yes), (2, no, words.no)):
+        for phrase in phrases:
+            found[phrase] = found[f"{plain}, {phrase}"] = {option}
+    return found | {f"{yes}, {phrase}": {1} for phrase in words.after_yes}
+
+
+@cache
+def refusals() -> frozenset[tuple[str, ...]]:
+    """The words of each way to refuse consent."""
+    return frozenset(
+        _key(f"{before} {phrase}")
+        for each in vocabularies().values()
+        for before in ("", each.consent.no[0])
+        for phrase in each.consent.no
+    )
 
 
 def _key(phrase: str) -> tuple[str, ...]:

@@ -4,13 +4,15 @@ import re
 
 import regex
 
-from flows.reading.answers import mentions_health
+from flows.reading.answers import is_correction, mentions_health
 from flows.reading.vocabulary import compiled
 
 _EMOJI = regex.compile(r"[\p{Extended_Pictographic}\p{Regional_Indicator}]")
 _PROGRESS = re.compile(r"(?:^|\n) ?\d{1,3}/\d{1,3}\s+[a-z]")
 # Some languages put the reaction's own name in quotation marks too: Ha aggiunto "Mi piace" a "...".
 _REACTION_NAME = re.compile(r'^([^"]{1,40})"([a-z !?]{1,20})"(?= [a-z]{1,4} ")')
+_LONGEST_TEMPLATE = 400
+_LONGEST_SIGNATURE = 160
 _LONGEST_FRAME = 80  # characters that a reaction puts around its quotation
 
 
@@ -48,26 +50,37 @@ def _bare(folded: str) -> str:
 
 
 def says_it_is_automatic(folded: str) -> bool:
-    return compiled(r"\W{0,3}<automatic_heading>\b").match(folded) is not None
+    return compiled(r"\W{0,3}<automatic_heading>\b(?! ?\?)").match(folded) is not None
 
 
 def is_automatic(folded: str) -> bool:
-    """A person can write "I'm driving right now" too, so any word about health makes it theirs."""
+    """A person can write of driving or holidays too, so a template must account for every word."""
     if says_it_is_automatic(folded):
         return True
-    return compiled(r"\b(?:<automatic>|<automatic_heading>\b)").search(
-        folded
-    ) is not None and not mentions_health(folded)
+    template = compiled("<automatic>(?: (?:<automatic>|<automatic_rest>)){0,5}")
+    return len(folded) <= _LONGEST_TEMPLATE and template.fullmatch(_bare(folded)) is not None
 
 
 def starts_with_question(folded: str) -> bool:
     return _PROGRESS.match(folded) is not None
 
 
-def without_signature(folded: str) -> str:
-    """Only known device words may follow "sent from", so that no remark is cut off with it."""
-    model = r"(?:,?[ -](?:<device>|[a-z]?\d{1,2}[a-z]?\b(?<![ -]\d)))"
-    found = compiled(rf"\b<signature> <device>{model}{{0,8}}[.!)\s]{{0,4}}$").search(
-        folded, max(0, len(folded) - 160)
+def split_signature(folded: str) -> tuple[str, str]:
+    """The message and its signature. That holds one unknown word at most, so no remark is cut off with it."""
+    # A bare number is a model's only straight after a name.
+    model = r"(?:,?[ -](?:<device>|[a-z]{1,2}\d{1,3}[a-z]{0,2}|\d{1,2}[a-z]{1,2})\b|(?<=[a-z]) \d{1,2}\b)"
+    opening = r"(?:<signature> <device>|<my_device> (?P<brand>[a-z]{2,14}\d{0,3}))"
+    found = compiled(rf"\b{opening}{model}{{0,8}}\+?(?:[,.]? <signature_end>)?[.!)\s]{{0,4}}$").search(
+        folded, max(0, len(folded) - _LONGEST_SIGNATURE)
     )
-    return folded[: found.start()].rstrip(" \n-_(") if found else folded
+    if (
+        not found
+        or compiled(r"\b<unnumbered> \d+\b").search(found[0])
+        or _says_something(found["brand"] or "")
+    ):
+        return folded, ""
+    return folded[: found.start()].rstrip(" \n-_("), found[0]
+
+
+def _says_something(word: str) -> bool:
+    return mentions_health(word) or is_correction(word) or bool(compiled("<stop_clause>").fullmatch(word))

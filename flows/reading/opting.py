@@ -8,7 +8,8 @@ from flows.reading.machine_text import says_it_is_automatic
 from flows.reading.text import fold
 from flows.reading.vocabulary import compiled, either, vocabularies
 
-_SENTENCE_END = re.compile(r"[.,;:!?()\n]| - ")
+_SENTENCE_END = re.compile(r"((?:[.,;:!?()\n]| - )+)")
+_FEET = re.compile(r"\bst(?:ó|o\u0301)p\b", re.IGNORECASE)
 _WORD = re.compile(r"[^\W_]+")
 _START_LINK = re.compile(r"/start(?:@\w+)?(?: [\w-]{1,64})?")
 _BOT_NAME = re.compile(r"(?<=[a-z])@\w+$")
@@ -28,7 +29,7 @@ def opting(folded: str, *, opted_out: bool) -> Literal["stop", "start"] | None:
             return "start"
         folded = _BOT_NAME.sub("", folded)
     words = _words(folded)
-    if compiled(_WHOLE_MESSAGE).fullmatch(words) or _asks_to_stop(folded):
+    if ("?" not in folded and compiled(_WHOLE_MESSAGE).fullmatch(words)) or _asks_to_stop(folded):
         return "stop"
     if "?" in folded:
         return None
@@ -36,6 +37,13 @@ def opting(folded: str, *, opted_out: bool) -> Literal["stop", "start"] | None:
     if compiled(r"(?:<polite> )?<start>(?: <polite>)?").fullmatch(words) or (opted_out and words in _yes()):
         return "start"
     return None
+
+
+def spare_look_alikes(text: str) -> str:
+    """Polish "stóp" (of the feet) would fold to STOP. Alone, it is a keyboard's correction of STOP."""
+    if _FEET.search(text) and not compiled(_WHOLE_CLAUSE).fullmatch(_words(fold(text))):
+        return _FEET.sub("stopy", text)
+    return text
 
 
 def beyond_opting_out(folded: str) -> str:
@@ -48,7 +56,15 @@ def _asks_to_stop(folded: str) -> bool:
     if says_it_is_automatic(folded):
         return False
     previous = ""
-    for clause in filter(None, map(_words, _SENTENCE_END.split(_without_our_advice(folded)))):
+    pieces = _SENTENCE_END.split(_without_our_advice(folded))
+    marked = zip(map(_words, pieces[::2]), [*pieces[1::2], ""], strict=True)
+    clauses = [(clause, mark) for clause, mark in marked if clause]
+    for at, (clause, mark) in enumerate(clauses):
+        if (len(clauses) > 1 or clause not in ("stop", "arret")) and (
+            _only_asks(clause, mark) or _is_listed(clauses, at)
+        ):
+            previous = clause[-_LOOK_BACK:]
+            continue
         if _has_stop_phrase(clause):
             return True
         for part in compiled(" <but> ").split(clause):
@@ -62,6 +78,26 @@ def _asks_to_stop(folded: str) -> bool:
         ):
             return True
     return False
+
+
+def _only_asks(clause: str, mark: str) -> bool:
+    """A question, unless it is a request: "can you stop texting me?"."""
+    asks = "?" in mark or compiled(r"<question>\b").match(clause)
+    return bool(asks) and not compiled(r"\b<request>\b").search(clause)
+
+
+def _is_listed(clauses: list[tuple[str, str]], at: int) -> bool:
+    """One word in the middle of a list: "I walk, stop, rest"."""
+    if not 0 < at < len(clauses) - 1:
+        return False
+    (before, opening), (clause, closing), (after, _) = clauses[at - 1 : at + 2]
+    padding = compiled(r"(?:(?:<filler>|<stop_clause>) ){1,8}")
+    return (
+        opening == closing == ","
+        and " " not in clause
+        and len(after.split()) <= 3
+        and not any(padding.fullmatch(f"{neighbour} ") for neighbour in (before, after))
+    )
 
 
 def _has_stop_phrase(clause: str) -> bool:

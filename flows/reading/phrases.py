@@ -32,6 +32,7 @@ class Kind(StrEnum):
     NEGATION = auto()
     JOINER = auto()
     VAGUE = auto()
+    PAINLESS = auto()
     SWITCHING = auto()
 
 

@@ -5,21 +5,23 @@ from functools import lru_cache
 from typing import Literal, cast
 
 from flows.reading.answers import is_remark, mentions_health, numbered, read_answer
-from flows.reading.lexicon import language_phrases, phrases_for
-from flows.reading.machine_text import is_automatic, is_reaction, starts_with_question, without_signature
+from flows.reading.lexicon import language_phrases, phrases_for, refusals
+from flows.reading.machine_text import is_automatic, is_reaction, split_signature, starts_with_question
 from flows.reading.meanings import (
+    Choices,
     Command,
     CommandName,
     Expecting,
     ForClinic,
     Ignored,
+    Picked,
     Reading,
     SwitchLanguage,
     Unclear,
 )
-from flows.reading.opting import beyond_opting_out, opting
+from flows.reading.opting import beyond_opting_out, opting, spare_look_alikes
 from flows.reading.phrases import Kind, Term, whole_number
-from flows.reading.text import Tokens, fold, tokenise
+from flows.reading.text import Tokens, capitalised, fold, tokenise
 from flows.reading.vocabulary import vocabularies
 
 # Twice what Telegram carries. Of a longer text only the two ends are read, and it is never an answer.
@@ -43,13 +45,18 @@ def _read(text: str, expecting: Expecting | None, language: str) -> Reading:
     folded = _fold_bounded(text)
     if is_reaction(folded):
         return Ignored("reaction")
-    folded = without_signature(folded)
+    folded, signature = split_signature(folded)
     if not folded:
         return Ignored("empty")
     request = opting(folded, opted_out=False)
     if request == "stop":
-        return Command("stop")
+        declines = (
+            isinstance(expecting, Choices) and expecting.consent and tokenise(folded).words in refusals()
+        )
+        return Picked(2) if declines else Command("stop")
     tokens = tokenise(_SLASH_COMMAND.sub(r"\1", folded))
+    if _names_an_option(signature, expecting, language):
+        return Unclear("several") if folded.isdigit() else ForClinic()
     terms = phrases_for(expecting, language).split(tokens)
     # A label wins over everything below, even one that reads "Later" or "English".
     if expecting and len(terms) == 1 and terms[0].kind is Kind.LABEL and not folded.startswith("/"):
@@ -66,7 +73,7 @@ def _read(text: str, expecting: Expecting | None, language: str) -> Reading:
         return _unprompted(terms)
     if starts_with_question(folded) and _lists_options(terms):
         return Unclear("several")
-    return read_answer(terms, expecting)
+    return read_answer(terms, expecting, capitalised(text[-MAX_CHARACTERS:]))
 
 
 _read_short = lru_cache(maxsize=4096)(_read)
@@ -81,7 +88,7 @@ def subscription(text: str, *, opted_out: bool) -> Literal["stop", "start"] | No
 
 def _subscription(text: str, opted_out: bool) -> Literal["stop", "start"] | None:
     folded = _fold_bounded(text)
-    return None if is_reaction(folded) else opting(without_signature(folded), opted_out=opted_out)
+    return None if is_reaction(folded) else opting(split_signature(folded)[0], opted_out=opted_out)
 
 
 _subscription_short = lru_cache(maxsize=4096)(_subscription)
@@ -92,12 +99,12 @@ def worth_keeping(text: str) -> bool:
     folded = _fold_bounded(text)
     if is_reaction(folded):
         return False
-    rest = beyond_opting_out(without_signature(folded))
+    rest = beyond_opting_out(split_signature(folded)[0])
     return len(rest.split()) >= 3 or mentions_health(folded)
 
 
 def _fold_bounded(text: str) -> str:
-    return _bounded(fold(_bounded(text)))  # folding can make eighteen letters out of one
+    return _bounded(fold(spare_look_alikes(_bounded(text))))  # folding can make 18 letters of one
 
 
 def _bounded(text: str) -> str:
@@ -105,6 +112,20 @@ def _bounded(text: str) -> str:
         return text
     # The joining words keep what is left from passing for an answer, or for a clause of its own.
     return f"{text[: MAX_CHARACTERS // 2]} text omitted not {text[-MAX_CHARACTERS // 2 :]}"
+
+
+def _names_an_option(signature: str, expecting: Expecting | None, language: str) -> bool:
+    """Whether "Sent from my iPhone 4" may hold a second answer."""
+    if not isinstance(expecting, Choices):
+        return False
+    words = (word.strip(".,!)") for word in signature.split())
+    table = phrases_for(expecting, language)
+    return any(
+        len(terms := table.split(tokenise(word))) == 1
+        and terms[0].kind in (Kind.LABEL, Kind.NUMBER)
+        and 1 <= terms[0].number <= len(expecting.labels)
+        for word in words
+    )
 
 
 def _command(terms: list[Term]) -> Command | None:

@@ -20,6 +20,7 @@ _NUMBER_SIGN = re.compile(r"\b[nN] ?[°º]|№")
 _APOSTROPHE = re.compile(r"(?<=[a-z])'(?=[a-z])")
 _BETWEEN_DIGITS = re.compile(r"(?<=\d)(?=\d)")
 _SPACES = re.compile(" {2,}")
+_NAME = regex.compile(r"\b\p{Lu}(?:\p{Ll}[\p{L}\p{M}'’]*|\b)")
 _SPECIAL = {
     **{
         "ł": "l",
@@ -62,6 +63,11 @@ def fold(text: str) -> str:
     text = _NOT_PLAIN.sub(lambda found: _fold_character(found[0]), normalise_punctuation(text)).lower()
     text = _APOSTROPHE.sub("", text.replace("i'll", "i will"))
     return _SPACES.sub(" ", text).strip()
+
+
+def capitalised(text: str) -> frozenset[str]:
+    """The folded words that were typed as names are."""
+    return frozenset(fold(word) for word in _NAME.findall(text))
 
 
 def fold_pattern(pattern: str) -> str:

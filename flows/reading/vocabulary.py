@@ -18,6 +18,12 @@ class Synonyms(msgspec.Struct, forbid_unknown_fields=True):
     after: list[str] = []
 
 
+class Consent(msgspec.Struct, forbid_unknown_fields=True):
+    yes: list[str]
+    no: list[str]
+    after_yes: list[str]
+
+
 class Vocabulary(msgspec.Struct, forbid_unknown_fields=True):
     """One language's file. `en.toml` explains each key."""
 
@@ -28,6 +34,8 @@ class Vocabulary(msgspec.Struct, forbid_unknown_fields=True):
     languages: dict[str, list[str]]
     patterns: dict[str, list[str]]
     synonyms: list[Synonyms]
+    consent: Consent
+    parts: dict[str, str] = {}
     spellings: dict[str, list[str]] = {}
 
 
@@ -54,7 +62,15 @@ def _primary(tag: str) -> str:
 
 def any_of(key: str) -> str:
     """One regular expression for a key of `[patterns]`, over all languages."""
-    return either(fold_pattern(pattern) for each in vocabularies().values() for pattern in each.patterns[key])
+    return either(
+        fold_pattern(_with_parts(pattern, each))
+        for each in vocabularies().values()
+        for pattern in each.patterns.get(key, ())
+    )
+
+
+def _with_parts(pattern: str, vocabulary: Vocabulary) -> str:
+    return re.sub(r"<([a-z_]+)>", lambda found: f"(?:{vocabulary.parts[found[1]]})", pattern)
 
 
 def either(patterns: Iterable[str]) -> str:

@@ -28,6 +28,11 @@ QUESTIONS = {
         ("Later", "English", "2", "1 or 2", "I cannot lift.", "Two", "Same", "same!", "Quit")
     ),
     "en.none": None,
+    "en.consent": Choices(("I agree", "I do not agree"), consent=True),
+    "it.consent": Choices(("Sì", "No"), consent=True),
+    "fr.consent": Choices(("Oui", "Non"), consent=True),
+    "pl.consent": Choices(("Tak", "Nie"), consent=True),
+    "nl.consent": Choices(("Ik doe mee", "Liever niet"), consent=True),
     **{f"{language}.scale": NumberRange(0, 100) for language in ("en", "it", "fr", "pl", "nl")},
 }
 TABLE = tomllib.loads(Path(__file__).with_name("replies.toml").read_text(encoding="utf-8"))

@@ -187,7 +187,7 @@ def _ask_again(turn: Turn, reply: Reply, reading: Reading) -> None:
     if participant.pace.strikes > (MAX_STRIKES if prompt else 1) or not _may_speak(turn):
         return
     key = {"tap": "old_button", "media": "media", "edit": "edited"}.get(reply.kind)
-    key = "quoted" if reply.quotes and prompt and _quotes_another_question(turn, prompt, reply) else key
+    key = "quoted" if prompt and _quotes_another_question(turn, prompt, reply) else key
     if prompt is None:
         if not participant.outbox:
             outbox.say(turn, turn.text("idle"))

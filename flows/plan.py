@@ -30,7 +30,7 @@ class Slot:
 
 @dataclass(slots=True)
 class Plan:
-    slots: list[Slot]  # by opening time, done or not
+    slots: list[Slot]  # by due time, done or not
     undated: list[VisitRule]  # they wait for a date field, or for another visit
     cancelled: list[VisitRule]  # the visit that they hang on was missed
 

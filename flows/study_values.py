@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainVali
 from flows.durations import Duration
 from flows.hours import SendHours
 from instruments.languages import normalise_language
+from instruments.names import header_key
 
 
 def _from_text(parse: Callable[[str], object], example: str) -> PlainValidator:
@@ -46,10 +47,7 @@ def _key(value: str) -> str:
 
 def field_name(value: str) -> str:
     """A participant's field, named as the roster reader names its column."""
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", value.casefold()) if not unicodedata.combining(c)
-    )
-    if not (name := re.sub(r"[\W_]+", "_", plain).strip("_")):
+    if not (name := header_key(value)):
         raise ValueError("name a field, such as surgery or age")
     return name
 

@@ -8,10 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, field_validat
 
 from clinic.actions.details import MAX_FIELDS, Details
 from clinic.rosters.details import MAX_ID, MAX_TEXT
-from clinic.tables.values import header_key
 from flows.engine import LONGEST_REASON
 from flows.state import Status
 from flows.transport import ChannelName
+from instruments.names import header_key
 
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
 Filled = Annotated[str, Field(min_length=1, max_length=100)]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import count
 
-from clinic.tables.values import header_key
+from instruments.names import header_key
 
 
 class Names:

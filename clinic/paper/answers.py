@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
-from clinic.tables.values import header_key, parse_number, quoted
+from clinic.tables.values import parse_number, quoted
 from instruments.definition import Instrument, Item, Missing
+from instruments.names import header_key
 from instruments.wording import Wording
 
 Values = Literal["options", "points", "labels"]

@@ -4,9 +4,10 @@ import re
 from collections import defaultdict
 
 from clinic.tables.table import Table
-from clinic.tables.values import header_key, parse_number, quoted
+from clinic.tables.values import parse_number, quoted
 from instruments.definition import Instrument
 from instruments.errors import InputError
+from instruments.names import header_key
 from instruments.wording import Wording
 
 _NUMBERED = re.compile(

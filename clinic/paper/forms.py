@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from clinic.paper.answers import ItemReader, Values, Wordings, as_list
 from clinic.paper.columns import ItemColumns
 from clinic.tables.table import Table
-from clinic.tables.values import header_key, parse_number, quoted
+from clinic.tables.values import parse_number, quoted
 from instruments.definition import Instrument, Number
 from instruments.errors import InputError
+from instruments.names import header_key
 from instruments.scoring import Scores, score_points
 
 _Cell = tuple[str, str]  # An item's id, and a text found in its column.

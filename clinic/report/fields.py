@@ -7,8 +7,9 @@ import numpy as np
 
 from clinic.report.sheet import Rows, Sheet
 from clinic.report.timeline import natural_key
-from clinic.tables.values import header_key, parse_number
+from clinic.tables.values import parse_number
 from flows.identifying import is_identifying
+from instruments.names import header_key
 from instruments.psychometrics.figures import Array
 
 MOST_CATEGORIES = 12

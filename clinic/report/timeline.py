@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from clinic.report.sheet import Sheet
-from clinic.tables.values import header_key, quoted
+from clinic.tables.values import quoted
 from instruments.errors import InputError
+from instruments.names import header_key
 
 # Beyond this, a difference between two answers is as likely to be real change as error.
 LONGEST_RETEST_DAYS = 28

@@ -6,7 +6,8 @@ from clinic.rosters.fields import MAX_FIELD_NAME
 from clinic.rosters.headers import PERSON, names_field, role_of
 from clinic.rosters.roster import RosterRules
 from clinic.tables.table import Table
-from clinic.tables.values import header_key, quoted
+from clinic.tables.values import quoted
+from instruments.names import header_key
 
 
 @dataclass

@@ -5,7 +5,7 @@ from functools import cache
 
 from babel import Locale
 
-from clinic.tables.values import header_key
+from instruments.names import header_key
 
 _LOCALES = ("en", "en_GB", "it", "fr", "fr_CA", "pl", "nl")
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")  # Polish: 13 I 2027

@@ -6,8 +6,9 @@ import zoneinfo
 from functools import cache
 
 from clinic.rosters.roster import Channel, RosterRules
-from clinic.tables.values import header_key, quoted
+from clinic.tables.values import quoted
 from instruments.languages import match_language
+from instruments.names import header_key
 
 MAX_ID = 64
 MAX_TEXT = 1_000

@@ -7,7 +7,8 @@ from functools import partial
 from clinic.rosters.dates import AmbiguousDate, DateOrder, has_time_of_day, order_shown, parse_date
 from clinic.rosters.details import parse_text
 from clinic.rosters.roster import RosterRules
-from clinic.tables.values import header_key, is_ambiguous_number, parse_number, quoted
+from clinic.tables.values import is_ambiguous_number, parse_number, quoted
+from instruments.names import header_key
 
 Reader = Callable[[str], str]
 

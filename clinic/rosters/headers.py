@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from clinic.tables.values import header_key
+from instruments.names import header_key
 
 
 def _words(text: str) -> frozenset[str]:

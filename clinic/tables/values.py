@@ -1,26 +1,16 @@
-"""Reading headers and numbers as people type them."""
+"""Reading numbers as people type them."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Sequence
 
-# Letters that Unicode does not split into a base and an accent.
-_PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "đ": "d", "æ": "ae", "œ": "oe", "ı": "i"})
-_PUNCTUATION = re.compile(r"[\W_]+")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 _DECIMAL = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _THOUSAND_OR_FRACTION = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII)
 _LONGEST_NUMBER = 40
-
-
-def header_key(text: str) -> str:
-    """Lower snake_case without accents or punctuation: "Età (anni)" is "eta_anni"."""
-    letters = unicodedata.normalize("NFKD", text.replace("º", " ")).casefold().translate(_PLAIN_LETTERS)
-    plain = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
-    return unicodedata.normalize("NFC", _PUNCTUATION.sub("_", plain).strip("_"))
 
 
 def parse_number(text: str, decimal: str | None = None) -> int | float | None:

@@ -137,6 +137,14 @@ def test_import_is_all_or_nothing_and_changes_nothing_when_run_twice(checkback, 
     assert statuses(checkback)["008"] == "active"
 
 
+def test_a_field_with_polish_letters_is_the_same_in_the_study_and_the_roster(checkback, tmp_path):
+    write_study(tmp_path, visits=[SURGERY[0] | {"from": "Data włączenia"}])
+    roster = tmp_path / "roster.csv"
+    roster.write_text("id,phone,Data włączenia\nP1,+393123450001,2077-03-01\n", encoding="utf-8")
+    checkback("import", roster)
+    assert checkback("participants", "--json").json()[0]["next_due"].startswith("2077-04-12")
+
+
 def test_a_paper_form_is_recorded_corrected_and_alerted_on(checkback, tmp_path):
     write_study(tmp_path, instruments=["ndi"], alerts=[{"instrument": "ndi", "at_least": 20}])
     checkback("enrol", "P1", "--phone", "+393123450001")

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from clinic.report.fields import BLANKS
 from clinic.rosters.headers import PERSON, role_of
 from clinic.tables.table import Table
-from clinic.tables.values import header_key, parse_number, quoted
+from clinic.tables.values import parse_number, quoted
 from instruments.errors import InputError
+from instruments.names import header_key
 
 MOST_ITEMS = 200
 

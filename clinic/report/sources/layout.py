@@ -8,10 +8,11 @@ from clinic.paper.columns import ItemColumns
 from clinic.report.scale import Scale
 from clinic.report.sources import columns
 from clinic.tables.table import Row, Table
-from clinic.tables.values import header_key, quoted
+from clinic.tables.values import quoted
 from instruments.catalog import find_instrument
 from instruments.definition import Instrument
 from instruments.errors import InputError
+from instruments.names import header_key
 
 _OWN_SUMS = ("total", "sum", "score", "raw", "raw_sum", "total_score")
 

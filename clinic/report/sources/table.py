@@ -13,9 +13,10 @@ from clinic.report.sources.cells import read_points, read_times
 from clinic.report.sources.layout import Choices, Part, lay_out
 from clinic.rosters.dates import DateOrder
 from clinic.tables.table import Row, Table
-from clinic.tables.values import header_key, name_rows, parse_number, quoted
+from clinic.tables.values import name_rows, parse_number, quoted
 from instruments.errors import InputError
 from instruments.languages import normalise_language
+from instruments.names import header_key
 from instruments.scoring import Value
 
 MOST_TIMEPOINTS = 500

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from clinic.tables import limits
 from clinic.tables.reader import parse_table, read_table
-from clinic.tables.values import header_key, parse_number
+from clinic.tables.values import parse_number
 from clinic.tables.writer import csv_chunks, safe_cell
 from instruments.errors import InputError
+from instruments.names import header_key
 
 CLEAN = "id,name,site\n007,Zoé,north\n008,'t Hart,south\n"
 CELLS = [["007", "Zoé", "north"], ["008", "'t Hart", "south"]]

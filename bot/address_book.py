@@ -129,15 +129,18 @@ def _last_user(ref: Ref, sharer: Record, present: list[Snapshot]) -> list[Ref]:
     ][-1:]
 
 
-def on_hold(address: Address, ref: Ref, people: list[Snapshot]) -> list[Snapshot]:
-    """The others whose hold stops the phone for `ref`: a probable opt-out, a death or a wrong number."""
+def others_of(address: Address, ref: Ref, people: list[Snapshot]) -> list[Snapshot]:
+    """Who else has the phone: its holder, and those who share it with `ref`."""
     return [
         each
         for each in people
-        if each.ref != ref
-        and each.participant.awaits_decision
-        and (each.ref == address.holder or address.is_shared_by(ref, each.ref))
+        if each.ref != ref and (each.ref == address.holder or address.is_shared_by(ref, each.ref))
     ]
+
+
+def on_hold(address: Address, ref: Ref, people: list[Snapshot]) -> list[Snapshot]:
+    """The others whose hold stops the phone for `ref`: a probable opt-out, a death or a wrong number."""
+    return [each for each in others_of(address, ref, people) if each.participant.awaits_decision]
 
 
 def name_for(ref: Ref, other: Ref) -> str:

@@ -84,13 +84,18 @@ async def hand_on(turns: Turns, ref: Ref, action: StaffInput) -> None:
             await turns.apply(other.ref, notice)
 
 
-async def stopped_by(store: Store, ref: Ref, record: Record) -> list[Ref]:
-    """The others whose hold stops this participant's phone, which their own record does not show."""
+async def others_on_phone(store: Store, ref: Ref, record: Record) -> list[Snapshot]:
+    """Those with whom a message from this participant's phone, or a hold on it, may be kept."""
     address = await address_book.address_of(store, record)
     if address is None or not address.others:
         return []
+    return address_book.others_of(address, ref, await address_book.members(store, address))
+
+
+async def stopped_by(store: Store, ref: Ref, record: Record) -> list[Ref]:
+    """The others whose hold stops this participant's phone, which their own record does not show."""
     return [
-        each.ref for each in address_book.on_hold(address, ref, await address_book.members(store, address))
+        each.ref for each in await others_on_phone(store, ref, record) if each.participant.awaits_decision
     ]
 
 

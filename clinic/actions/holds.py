@@ -10,7 +10,6 @@ from clinic.wiring import Clinic
 from flows.engine import LONGEST_REASON
 from flows.inputs import from_staff
 from flows.staff.actions import require_seen
-from flows.state import Record
 from flows.state.chat import Hold
 from instruments.errors import InputError
 from storage.keys import Ref
@@ -70,17 +69,6 @@ async def decide(
         ):
             snapshot = await act(clinic, ref, from_staff.Acknowledge(alert.id, actor), actor)
     return snapshot
-
-
-async def others_on_phone(clinic: Clinic, ref: Ref, record: Record) -> list[Snapshot]:
-    """Those with whom a message from this participant's phone may be kept."""
-    if (address := await address_book.address_of(clinic.store, record)) is None or not address.others:
-        return []
-    return [
-        other
-        for other in await address_book.members(clinic.store, address)
-        if other.ref != ref and (other.ref == address.holder or address.is_shared_by(ref, other.ref))
-    ]
 
 
 async def _opt_out(clinic: Clinic, snapshot: Snapshot) -> None:

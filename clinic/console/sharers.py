@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from clinic.actions import holds
+from bot.shared_holds import others_on_phone
 from clinic.console.page import Page
 from clinic.console.people import Person
 from flows.state import Record
@@ -27,7 +27,7 @@ class Sharer:
 
 async def of(page: Page, ref: Ref, record: Record) -> list[Sharer]:
     """With their open messages. The caller audits what it shows."""
-    return [_sharer(page, other) for other in await holds.others_on_phone(page.clinic, ref, record)]
+    return [_sharer(page, other) for other in await others_on_phone(page.clinic.store, ref, record)]
 
 
 def _sharer(page: Page, other: Snapshot) -> Sharer:

@@ -18,7 +18,7 @@ from flows.chat import (
     reply_order,
     transitions,
 )
-from flows.delivery import attempts, links, outbox
+from flows.delivery import links, outbox
 from flows.events import Received
 from flows.inputs import Reply
 from flows.questionnaire import alerts, sittings
@@ -56,8 +56,7 @@ def hear(turn: Turn, reply: Reply) -> None:
     sent_at = reply.written_at and max(reply.arrived_at, reply.written_at)
     if sent_at and sent_at < participant.enrolled_at - _STAMP_PRECISION <= turn.now:
         return  # sent before enrolment, and found later in the provider's log
-    # Only a recent message lets us reply outside send hours.
-    turn.replying = turn.now - reply_order.said_at(reply) < attempts.REPLY_IS_FRESH
+    turn.replying = reply_order.is_fresh(turn, reply)
     text = reply.text[:LONGEST_TEXT]
     if participant.opted_out:
         turn.log(Received(text, "stop" if reply.switched else "opted out"))

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 
+from flows.delivery.attempts import REPLY_IS_FRESH
 from flows.inputs import Reply
 from flows.reading import Command, Picked, Reading, Unclear
 from flows.reading.entry_words import Entered
@@ -102,6 +103,11 @@ def _stamp(reply: Reply) -> datetime | None:
 
 def said_at(reply: Reply) -> datetime:
     return min(reply.arrived_at, _stamp(reply) or reply.arrived_at)
+
+
+def is_fresh(turn: Turn, reply: Reply) -> bool:
+    """Only a recent message lets us reply outside send hours."""
+    return turn.now - said_at(reply) < REPLY_IS_FRESH
 
 
 def may_be_early(participant: Participant, arrived_at: datetime) -> bool:

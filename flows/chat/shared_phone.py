@@ -11,7 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from flows.chat import conversation, holds, notes, questions, reply_order, transitions
-from flows.delivery import attempts, fit
+from flows.delivery import fit
 from flows.events import Changed, Received
 from flows.inputs import Reply
 from flows.questionnaire import alerts
@@ -224,7 +224,7 @@ def _hear_part(turn: Turn, reply: Reply) -> None:
             holds.keep_without_reply(turn, reply, text)
         return
     turn.log(Received(_KEPT_ELSEWHERE, "not saved"))
-    turn.replying = turn.now - reply_order.said_at(reply) < attempts.REPLY_IS_FRESH
+    turn.replying = reply_order.is_fresh(turn, reply)
     if participant.awaits_decision and not participant.opted_out:
         holds.reply_for_another(turn, text, asks_to_start(text))
     elif participant.prompt and participant.may_be_messaged:

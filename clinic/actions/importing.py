@@ -129,6 +129,7 @@ async def _plan_row(
             address, sharer = None if reasons else details.address, outcome.record
             plan.new.append(row)
         elif not (changed := enrolling.differences(existing, details, has_language=row.has_language)):
+            await clinic.store.records.confirm(ref)
             plan.unchanged += 1
             if existing.participant.ended == "withdrawn":
                 plan.warnings.append(

@@ -4,7 +4,9 @@ import asyncio
 
 import pytest
 
-from clinic.actions import changes, enrolling
+from clinic.actions import changes, enrolling, importing
+from clinic.actions.details import roster_rules
+from clinic.readers.rosters import read_roster
 from clinic.settings import Settings
 from flows import inputs
 from storage import indexes, keys, replicas
@@ -67,7 +69,11 @@ async def test_a_repeated_staff_action_is_not_called_done_while_a_replica_lacks_
         world.store.database._replicas = 1
         monkeypatch.setattr(replicas, "PATIENCE_MILLISECONDS", 100)
         again = inputs.Enrol(id="P2", channel="sms", address="+393123450002")
+        roster = read_roster(
+            b"id,phone\nP2,+393123450002", "roster.csv", roster_rules(world.clinic.protocol())
+        )
         for action in (
+            lambda: importing.plan_import(world.clinic, "neck", roster, "roster.csv"),
             lambda: enrolling.enrol(world.clinic, "neck", again, "nurse"),
             lambda: changes.change(world.clinic, world.ref("P1"), inputs.Withdraw(), "nurse"),
             lambda: changes.act(world.clinic, world.ref("P1"), inputs.Withdraw(), "nurse"),

@@ -268,6 +268,19 @@ def test_hold_works_although_the_study_file_is_broken(checkback, tmp_path):
     assert "nothing was changed" in checkback("release").out
 
 
+def test_releasing_a_restored_store_leaves_its_study_on_hold(checkback, tmp_path, monkeypatch):
+    write_study(tmp_path)
+    checkback("enrol", "P1", "--phone", phone(1))
+    checkback("hold")
+    checkback("backup", "b.gz")
+    monkeypatch.setenv("CHECKBACK_DATA", "second")
+    checkback("restore", "b.gz")
+    assert "neck is on hold" in checkback("release").out
+    warnings = checkback("participants").err
+    assert "on hold" in warnings and "restored" not in warnings
+    assert "Released neck" in checkback("release").out
+
+
 def test_a_broken_study_file_does_not_release_another_study(checkback, tmp_path):
     write_study(tmp_path)
     write_study(tmp_path, "knee.toml", id="knee")

@@ -47,14 +47,18 @@ def release(study: OptionalStudyFile = None) -> None:
     from clinic.cli.runner import actor
 
     async def work(clinic: "Clinic", studies: list[str]) -> list[str]:
-        edits = {each: (await brake.standing(clinic, each)).edit for each in studies}
+        standings = {each: await brake.standing(clinic, each) for each in studies}
+        if lines := await release_store(clinic, actor()):
+            # Whoever releases a restored store may not know why a study in it was stopped.
+            left = [note for each in studies for note in brake.notices(each, standings[each])]
+            return [*lines, "That released the store alone.", *left] if left else lines
+        edits = {each: stands.edit for each, stands in standings.items()}
         outdated = {
             each for each, edit in edits.items() if edit and await brake.is_outdated(clinic, each, edit)
         }
         for each, edit in edits.items():
             if edit and each not in outdated:
                 confirm(f"An edit of {each} will message {edit.count:,} people at once.", "Release it?")
-        lines = await release_store(clinic, actor())
         for each, edit in edits.items():
             if each in outdated:
                 lines.append(f"The edit of {each} was not released, as the study file has changed since.")

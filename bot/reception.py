@@ -110,6 +110,7 @@ class Reception:
                 or inherited.is_doubtful(snapshot, address, inbound, self._sender),
                 is_undated=timing.is_undated,
                 is_listed=inbound.replayed,
+                is_followed=inbound.is_followed,
                 place=inbound.place,
                 may_be_anothers=may_be_anothers,
             )
@@ -166,7 +167,11 @@ class Reception:
 
     async def _subscribe(self, inbound: Inbound, address: Address, wish: Wish) -> tuple[Address, bool]:
         """Also returns whether this message changed the opt-out."""
-        address = await opt_outs.follow_wish(self._store, address, inbound, wish, self._turns.clock())
+        now = self._turns.clock()
+        is_in_history = inbound.is_in_history and inbound.channel not in self._sender.incomplete
+        address = await opt_outs.follow_wish(
+            self._store, address, inbound, wish, now, is_in_history=is_in_history
+        )
         return address, address.was_switched_by(inbound.id)
 
     async def _without_erased_words(self, inbound: Inbound, address: Address) -> Inbound:

@@ -90,8 +90,8 @@ class Bot:
         await self._turns.protocols.follow_store()
         await self._watch.start()
         self.sender.watch = self._watch
-        self.sender.held = await self._store.meta.is_held()
         self.note_outage()
+        await self._follow_hold()
         self._ticked_at = time.monotonic()
         timer = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
         own: list[Job] = [
@@ -164,8 +164,18 @@ class Bot:
         await self._watch.follow(is_caught_up=not self.sender.catching_up)
 
     async def _follow_store(self) -> None:
-        self.sender.held = await self._store.meta.is_held() or self._stopping
+        await self._follow_hold()
         await self._turns.protocols.follow_store()
+
+    async def _follow_hold(self) -> None:
+        meta, sender = self._store.meta, self.sender
+        # In this order, since a release between the two reads must not look like a store that has caught up.
+        is_held, sender.is_behind = await meta.is_held(), await meta.is_behind()
+        sender.held = is_held or self._stopping
+        if is_held:
+            self.note_outage()
+        elif sender.is_behind and not sender.catching_up:
+            await meta.note_caught_up()
 
     async def _replan(self) -> None:
         """Waits until every worker has taken up an edit, since one that has not would undo the new plan."""
@@ -178,8 +188,8 @@ class Bot:
 
     async def _hear_missed(self, channel: ChannelName) -> None:
         if self.sender.held:
-            self.note_outage()
-        elif channel in self.sender.catching_up:
+            return
+        if channel in self.sender.catching_up:
             await self._backlog.attempt(channel)
         elif keep_up := self._listeners[channel].keep_up:
             await keep_up()

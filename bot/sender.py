@@ -46,6 +46,7 @@ class Sender:
         self.public_url = public_url
         self.held = False  # nothing goes out at all
         self.catching_up: set[ChannelName] = set()  # only direct replies go out
+        self.is_behind = False  # after a restore they wait too, as the stored question may be the wrong one
         self.incomplete: set[ChannelName] = set()  # the provider has not listed its past messages, or cannot
         self.watch: ClockWatch | None = None  # while the bot runs; a rehearsal moves its clock at will
         self._turns = turns
@@ -64,7 +65,7 @@ class Sender:
 
     async def has_room(self, channel: ChannelName) -> bool:
         if (
-            self.held
+            self._is_silent(channel)
             or channel not in self.channels
             or self._busy[channel] >= self.channels[channel].calls_at_once
         ):
@@ -91,7 +92,7 @@ class Sender:
             wait = await self._store.coordination.reserve(
                 channel, self._rates.get(channel, 0), longest_wait=1
             )
-            if wait is not None and not self.held:
+            if wait is not None and not self._is_silent(channel):
                 await asyncio.sleep(wait)
                 with suppress(SendError):
                     await self.channels[channel].send(message)
@@ -154,6 +155,9 @@ class Sender:
                     await asyncio.wait(self._tasks)
         for task in self._tasks:
             task.cancel()
+
+    def _is_silent(self, channel: ChannelName) -> bool:
+        return self.held or (self.is_behind and channel in self.catching_up)
 
     def _may_start(self, channel: ChannelName) -> bool:
         if self.watch:

@@ -134,6 +134,10 @@ class Addresses:
         self._holders[digest] = address.holder
         return address, None
 
+    async def by_digest(self, channel: ChannelName, digest: str) -> Address:
+        """Its `value` is empty."""
+        return await self._read(channel, "", digest)
+
     async def reread(self, address: Address) -> Address:
         return await self._read(address.channel, address.value, address.digest)
 
@@ -188,11 +192,10 @@ class Addresses:
         await self._database.call("HSET", _ERASING, str(ref), f"{channel} {address.digest}")
 
     async def being_erased(self, ref: Ref) -> Address | None:
-        """Its `value` is empty."""
         if (found := await self._database.call("HGET", _ERASING, str(ref))) is None:
             return None
         channel, digest = found.decode().split()
-        return await self._read(channel, "", digest)
+        return await self.by_digest(channel, digest)
 
     async def end_erasure(self, ref: Ref) -> None:
         await self._database.call("HDEL", _ERASING, str(ref))

@@ -13,6 +13,7 @@ from storage.database import Database
 FORMAT = 2
 # Starts a field for each folder that gets the list of erasures. Backups carry these.
 ERASURE_FOLDER = "erasures:"
+_BEHIND = "behind"
 
 
 def require_known_format(version: int, what: str) -> None:
@@ -70,6 +71,16 @@ class Meta:
 
     async def set_held(self, held: bool) -> None:
         await self._database.call("HSET", keys.META, "held", int(held))
+
+    async def release(self) -> None:
+        await self._database.call("HSET", keys.META, "held", 0, _BEHIND, 1)
+
+    async def is_behind(self) -> bool:
+        """Whether it was released, and has yet to read what patients sent to the original."""
+        return await self._get(_BEHIND) is not None
+
+    async def note_caught_up(self) -> None:
+        await self._database.call("HDEL", keys.META, _BEHIND)
 
     async def recovered_to(self) -> datetime | None:
         """Twilio's message list has been searched for missed replies up to this time."""

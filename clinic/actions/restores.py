@@ -1,30 +1,29 @@
-"""Keeps erasures in force across a restore, and releases a restored or copied store."""
+"""Keeps erasures and opt-outs in force across a restore, and releases a restored or copied store."""
 
 # os.path, unlike Path, answers False for a folder that may not be read.
 # ruff: noqa: PTH112
 
-import asyncio
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-import structlog
 from msgspec.structs import replace
 
-from bot import address_book, shared_holds
+from bot import address_book, opt_outs, shared_holds
 from clinic.settings import Settings
 from clinic.wiring import Clinic
 from flows import inputs
 from instruments.errors import InputError
 from storage import indexes, server
 from storage.backup import erasures
-from storage.backup.erasures import Erasure, ErasureList
+from storage.backup.erasures import Erasure, ErasureList, Subscription
 from storage.records import Snapshot
 from storage.unmatched import Unmatched
 
 _REASON = "erased after the backup or copy was made"
-
-_log = structlog.get_logger(__name__)
+_BY_HAND = (
+    "If anyone was erased since, erase them again. Withdraw anyone who has said stop, other than by SMS."
+)
 
 
 def _entry(listed: ErasureList, snapshot: Snapshot, answers: bool) -> Erasure:
@@ -59,12 +58,7 @@ async def note_erasure(clinic: Clinic, snapshot: Snapshot, answers: bool, at: fl
     """Adds an erasure to the list in every folder that can be reached."""
     listed = await ErasureList.of(clinic.store.database)
     entry = replace(_entry(listed, snapshot, answers), at=at or clinic.clock().timestamp())
-    for folder in await _folders(clinic, listed):
-        try:
-            if os.path.isdir(folder):
-                await asyncio.to_thread(listed.add, folder, [entry])
-        except OSError as error:
-            _log.warning("erasure_not_listed", folder=str(folder), cause=error.strerror)
+    await listed.add_where_possible(await _folders(clinic, listed), [entry])
     if not clinic.settings.redis_url:
         from storage.torn_log import remove_originals
 
@@ -82,21 +76,16 @@ async def prepare_backup_folder(clinic: Clinic, folder: Path) -> None:
         for study in await store.lists.studies()
         async for snapshot in store.snapshots(study, indexes.with_status("erased"))
     ]
-    try:
-        await asyncio.to_thread(listed.add, folder, erased)
-    except OSError as error:
-        _log.warning("erasure_not_listed", folder=str(folder), cause=error.strerror)
+    await listed.add_where_possible([folder], erased)
 
 
 async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ()) -> list[str]:
-    """Erases whoever a list names. `also` holds more lists, or folders with one. Gives lines for the operator."""
+    """Also repeats opt-outs. `also` holds more lists, or folders with one. Gives lines for the operator."""
     listed = await ErasureList.of(clinic.store.database)
     files = listed.files([*await _folders(clinic, listed), *_nearby(clinic), *also])
     wanted = await listed.pending()
     if not (files or wanted):
-        return [
-            f"No list of erasures ({listed.file_name}) was found. If anyone was erased since, erase them again."
-        ]
+        return [f"No list of erasures and opt-outs ({listed.file_name}) was found. {_BY_HAND}"]
     lines = []
     for file in files:
         try:
@@ -104,13 +93,14 @@ async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ())
         except OSError as error:
             raise InputError(f"{file}, a list of erasures, cannot be read ({error.strerror}).") from None
         if not found:
-            lines.append(
-                f"{file} holds no erasure that can be read. If anyone was erased since, erase them again."
-            )
+            lines.append(f"{file} holds no erasure or opt-out that can be read. {_BY_HAND}")
     await listed.add_pending(wanted)
     if not clinic.settings.redis_url:
         listed.add(clinic.settings.data, wanted)
-    count = await _erase_listed(clinic, listed, wanted, actor)
+    changes = [each for each in wanted if isinstance(each, Subscription)]
+    if count := await opt_outs.repeat(clinic.store, changes, clinic.clock()):
+        lines.append(f"Repeated {count:,} opt-out{'s' * (count != 1)} that this copy lacked.")
+    count = await _erase_listed(clinic, listed, {each for each in wanted if isinstance(each, Erasure)}, actor)
     if count:
         source = f", as {files[0]} lists" if files else ""
         lines.append(f"Erased {count:,} participant{'s' * (count != 1)} again{source}.")
@@ -162,6 +152,6 @@ async def release_store(clinic: Clinic, actor: str) -> list[str]:
         return []
     lines = await repeat_erasures(clinic, actor)
     await clinic.note(actor, "released the store", "the whole store")
-    await clinic.store.meta.set_held(False)
+    await clinic.store.meta.release()
     await (await ErasureList.of(clinic.store.database)).clear_pending()
     return [*lines, "Released: `checkback serve` now catches up, then sends what is due."]

@@ -12,6 +12,7 @@ from flows.chat import (
     commands,
     holds,
     interpretation,
+    late_corrections,
     notes,
     offers,
     questions,
@@ -21,7 +22,7 @@ from flows.chat import (
 from flows.delivery import links, outbox
 from flows.events import Received
 from flows.inputs import Reply
-from flows.questionnaire import alerts, sittings
+from flows.questionnaire import sittings
 from flows.reading import (
     Command,
     ForClinic,
@@ -44,7 +45,6 @@ _FOUND_LATE_AFTER = timedelta(seconds=5)
 # Time to answer a question that is on its way, before we say that an earlier reply was not saved.
 _TIME_TO_ANSWER = timedelta(seconds=30)
 _SENTENCE = 5  # words
-_LATE_BACK = "A BACK reached us late, so a correction may be missing. Check the answers with the patient."
 _SKIP, _BACK = Command("skip"), Command("back")
 
 
@@ -125,11 +125,14 @@ def _respond(turn: Turn, reply: Reply, reading: Reading, text: str) -> str:
     if is_in_crisis and (is_free_text or is_written_answer or agreement(text, turn.language)):
         notes.hear_in_crisis(turn, reply, reading, text)
         return "for the clinic"
+    if reply.is_listed:
+        reading = late_corrections.reread(turn, reply, reading, text)
+        is_free_text = is_free_text and reading != _BACK
     if prompt and is_typed and reply_order.is_in_doubt(turn, prompt, reply):
         transitions.doubt_question(turn, prompt)
-        if (isinstance(reading, Picked | Unclear) or reading in (_SKIP, _BACK)) and not _says_more(
-            turn, reading, text
-        ):
+        # The original store obeyed a listed BACK, so to refuse it would keep the answer that it changed.
+        is_move = reading == _SKIP or (reading == _BACK and not reply.is_listed)
+        if (is_move or isinstance(reading, Picked | Unclear)) and not _says_more(turn, reading, text):
             notes.ask_within_limit(turn, "not_saved")
             return "before the question"
     if participant.staff_spoke and is_typed and isinstance(reading, Picked | Unclear | ForClinic):
@@ -192,13 +195,6 @@ def _obey(turn: Turn, reply: Reply, reading: Reading, text: str) -> str | None:
         return "not saved: asked by link"
     if prompt and is_answer and not _can_have_read(turn, prompt, reply, reading):
         return "before the question"
-    if (
-        reading == _BACK
-        and reply.is_listed
-        and prompt
-        and not reply_order.answers(turn, prompt, reply, reading)
-    ):
-        alerts.keep_for_staff(turn, text, detail=_LATE_BACK)  # we cannot tell which answer it was about
     if (
         reading == _BACK
         and prompt

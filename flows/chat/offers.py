@@ -54,6 +54,11 @@ def make(turn: Turn, reply: Reply, reading: Reading, text: str) -> bool:
     return True
 
 
+def changes_an_answer(turn: Turn, text: str) -> bool:
+    earlier = _item_to_change(turn, text)
+    return bool(earlier and interpretation.probable_answer(_as_if_asking(turn, earlier), text))
+
+
 def _confirmed_by(turn: Turn, offer: Offer, text: str) -> Offer | None:
     """The standing offer, if the text is a yes with its number: "yes, 3"."""
     standing = turn.participant.offer

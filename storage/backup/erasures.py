@@ -1,18 +1,22 @@
-"""The list of erasures. It is kept outside the store, so that restoring an older backup does not undo them.
+"""The list of erasures and opt-outs. It is kept outside the store, so that a restore does not undo them.
 
-A copy lies in the data folder and in each folder that a backup was written to. It holds no id: a line names a
-participant by a digest that only this store, or a backup of it, can match.
+A copy lies in the data folder and in each folder that a backup was written to. It holds no id or address: a line
+names one by a digest that only this store, or a backup of it, can match.
 """
 
+import asyncio
 import hmac
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 import msgspec
+import structlog
 from msgspec import Struct
 
+from flows.transport import ChannelName
 from instruments.errors import InputError
 from storage import keys
 from storage.backup import history
@@ -24,12 +28,27 @@ MOST_FOLDERS = 50
 _PENDING = keys.kept("erasures")
 _LARGEST_FILE = 256 * 2**20
 
+_log = structlog.get_logger(__name__)
+
 
 class Erasure(Struct, frozen=True):
     who: str
     enrolment: str  # tells them from someone who is later given the same id
     answers: bool
     at: float = 0  # Unix time, if known
+
+
+class Subscription(Struct, frozen=True):
+    """An opt-out, or the end of one."""
+
+    channel: ChannelName
+    address: str  # its digest
+    opted_out: bool
+    changes: int  # the address's count, which orders these whatever the clock said
+    at: datetime
+
+
+Entry = Erasure | Subscription
 
 
 class ErasureList:
@@ -78,24 +97,35 @@ class ErasureList:
         paths = (place / self.file_name if os.path.isdir(place) else place for place in places)  # noqa: PTH112
         return sorted({path.resolve() for path in paths if os.path.isfile(path)})  # noqa: PTH113
 
-    async def pending(self) -> set[Erasure]:
+    async def pending(self) -> set[Entry]:
         """Those that a held store has read. It keeps them, as `release` may not reach the same files."""
-        lines = await self._database.call("SMEMBERS", _PENDING)
-        return {msgspec.json.decode(line, type=Erasure) for line in lines}
+        return _decoded(await self._database.call("SMEMBERS", _PENDING))
 
-    async def add_pending(self, erasures: set[Erasure]) -> None:
-        if erasures:
-            await self._database.call("SADD", _PENDING, *map(msgspec.json.encode, erasures))
+    async def add_pending(self, entries: set[Entry]) -> None:
+        if entries:
+            await self._database.call("SADD", _PENDING, *map(msgspec.json.encode, entries))
 
     async def clear_pending(self) -> None:
         await self._database.call("DEL", _PENDING)
 
-    def add(self, folder: Path, erasures: Iterable[Erasure]) -> None:
+    async def add_where_possible(self, folders: Iterable[Path], entries: Sequence[Entry]) -> None:
+        """Each folder has a thread, so that a network drive that hangs holds up no other."""
+
+        def add(folder: Path) -> None:
+            try:
+                if os.path.isdir(folder):  # noqa: PTH112
+                    self.add(folder, entries)
+            except (OSError, InputError) as error:
+                _log.warning("erasure_not_listed", folder=str(folder), cause=str(error))
+
+        await asyncio.gather(*(asyncio.to_thread(add, folder) for folder in folders))
+
+    def add(self, folder: Path, entries: Iterable[Entry]) -> None:
         """Appends those that the folder's copy lacks. Raises OSError."""
         path = folder / self.file_name
         known = read(path) if path.is_file() else set()
         # The line break comes first, so that an earlier line that was cut short spoils only itself.
-        if new := b"".join(b"\n" + msgspec.json.encode(each) for each in erasures if each not in known):
+        if new := b"".join(b"\n" + msgspec.json.encode(each) for each in entries if each not in known):
             with os.fdopen(os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "ab") as file:
                 file.write(new + b"\n")
                 file.flush()
@@ -106,15 +136,18 @@ def _field(folder: Path) -> bytes:
     return os.fsencode(f"{ERASURE_FOLDER}{folder}")
 
 
-def read(path: Path) -> set[Erasure]:
+def read(path: Path) -> set[Entry]:
     """Passes over a damaged line. Raises OSError."""
     if path.stat().st_size > _LARGEST_FILE:
         raise InputError(f"{path} is over {_LARGEST_FILE // 2**20} MB, so it is not a list of erasures.")
-    found = set()
     # The lines are ASCII, so this also reads a copy that was saved with a byte-order mark, or as UTF-16.
-    for line in path.read_bytes().translate(None, b"\0\xef\xbb\xbf\xfe\xff").splitlines():
-        try:
-            found.add(msgspec.json.decode(line, type=Erasure))
-        except (msgspec.DecodeError, UnicodeError, RecursionError):
-            continue
+    return _decoded(path.read_bytes().translate(None, b"\0\xef\xbb\xbf\xfe\xff").splitlines())
+
+
+def _decoded(lines: Iterable[bytes]) -> set[Entry]:
+    found: set[Entry] = set()
+    for line in filter(None, lines):
+        kind: type[Entry] = Subscription if b'"opted_out"' in line else Erasure
+        with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+            found.add(msgspec.json.decode(line, type=kind))
     return found

@@ -82,7 +82,7 @@ async def test_staff_hear_of_a_missed_back_that_the_patient_has_gone_on_from(rig
         await rig.bot.settle()
     await recover(rig)
     alerts = (await rig.participant()).alerts
-    assert ["correction may be missing" in alert.detail for alert in alerts] == [True] * has_gone_on
+    assert ["correction reached us late" in alert.detail for alert in alerts] == [True] * has_gone_on
 
 
 @pytest.mark.parametrize("stop", ["STOP", "basta"])

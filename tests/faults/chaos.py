@@ -5,6 +5,7 @@ import random
 import signal
 from collections.abc import Awaitable, Callable
 
+from clinic.actions.restores import prepare_backup_folder
 from storage.backup.writer import write_backup
 from tests.faults.staff import patiently
 from tests.faults.stage import Host, Stage
@@ -101,6 +102,7 @@ class Chaos:
             earlier = list(stage.telegram.pending)
             while any(update in earlier for update in stage.telegram.pending):
                 await asyncio.sleep(0.02)
+            await patiently(lambda: prepare_backup_folder(stage.clinic, stage.folder))
             await patiently(lambda: write_backup(stage.clinic.store.database, file, stage.clock()))
             await asyncio.sleep(3)
             await asyncio.gather(*(host.kill() for host in stage.hosts))

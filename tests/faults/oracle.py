@@ -172,7 +172,7 @@ def _opt_out(patient: Patient, trail: Trail, counts: Counter[str]) -> Iterator[s
     end = pause.ended_at or float("inf")
     heard = next((line for line in trail.lines if isinstance(line.event, events.OptedOut)), None)
     heard_at = patient.timeline.true_time(heard.at) if heard else end
-    # A STOP from before a restore is in Twilio's list, so the restored store can know of it from its start.
+    # A STOP from before a restore is in Twilio's list or in ours, so the restored store can know of it from its start.
     restores = [span.end for span in patient.timeline.lost if pause.began_at < span.end]
     heard_at = min([heard_at, *restores])
     attempts = [

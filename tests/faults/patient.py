@@ -190,13 +190,12 @@ class Patient:
 
     async def _stop(self) -> None:
         """The provider itself enforces only STOP and a block; the other words are up to us."""
-        async with nullcontext() if self.is_sms else self.timeline.not_lost():
-            self.pause = Pause(time.time())
-            self.is_done = self.fate == "stops"
-            if self.is_done and not self.is_sms and self._random.random() < 0.3:
-                await self.provider.patient_blocks(self.address)
-            else:
-                await self.provider.text(self.address, self._random.choice(["STOP", "stop please", "basta"]))
+        self.pause = Pause(time.time())
+        self.is_done = self.fate == "stops"
+        if self.is_done and not self.is_sms and self._random.random() < 0.3:
+            await self.provider.patient_blocks(self.address)
+        else:
+            await self.provider.text(self.address, self._random.choice(["STOP", "stop please", "basta"]))
         if self.fate == "stops and returns":
             await asyncio.sleep(self._random.uniform(2.5, 4))
             async with nullcontext() if self.is_sms else self.timeline.not_lost():

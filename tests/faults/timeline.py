@@ -53,7 +53,7 @@ class Timeline:
 
     @asynccontextmanager
     async def not_lost(self) -> AsyncIterator[None]:
-        """For what no provider can give again after a restore: an enrolment, a web page, a STOP on Telegram."""
+        """For what no provider can give again after a restore: an enrolment, a web page, a START on Telegram."""
         while self.is_losing:
             await asyncio.sleep(0.05)
         self._careful += 1

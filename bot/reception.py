@@ -167,11 +167,7 @@ class Reception:
 
     async def _subscribe(self, inbound: Inbound, address: Address, wish: Wish) -> tuple[Address, bool]:
         """Also returns whether this message changed the opt-out."""
-        now = self._turns.clock()
-        is_in_history = inbound.is_in_history and inbound.channel not in self._sender.incomplete
-        address = await opt_outs.follow_wish(
-            self._store, address, inbound, wish, now, is_in_history=is_in_history
-        )
+        address = await opt_outs.follow_wish(self._store, address, inbound, wish, self._turns.clock())
         return address, address.was_switched_by(inbound.id)
 
     async def _without_erased_words(self, inbound: Inbound, address: Address) -> Inbound:

@@ -11,7 +11,7 @@ from functools import partial
 import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
-from bot import study_edits
+from bot import opt_outs, study_edits
 from bot.backlog import Backlog
 from bot.channels.base import Channel, DeliveryReport, Host, Job
 from bot.clock_watch import ClockWatch
@@ -175,7 +175,9 @@ class Bot:
         if is_held:
             self.note_outage()
         elif sender.is_behind and not sender.catching_up:
+            await opt_outs.repeat(self._store, self._turns.clock())
             await meta.note_caught_up()
+            sender.is_behind = False
 
     async def _replan(self) -> None:
         """Waits until every worker has taken up an edit, since one that has not would undo the new plan."""

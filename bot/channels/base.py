@@ -31,7 +31,6 @@ class Inbound:
     language: str | None = None  # of the sender's app
     is_followed: bool = False  # more from this address is waiting, perhaps a STOP, so our reply waits too
     replayed: bool = False  # found in the provider's list, which may hold another installation's messages too
-    is_in_history: bool = False  # the provider's list will give it again
     dated_at: datetime | None = None  # `written_at` by our clock, where it can arrive out of order
     place: int | None = None  # where the provider numbers both sides' messages in order, as in `Receipt`
     lifts_block: bool = True  # False: a provider that blocks our messages goes on blocking them after this

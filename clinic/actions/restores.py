@@ -9,14 +9,14 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from bot import address_book, opt_outs, shared_holds
+from bot import address_book, shared_holds
 from clinic.settings import Settings
 from clinic.wiring import Clinic
 from flows import inputs
 from instruments.errors import InputError
 from storage import indexes, server
 from storage.backup import erasures
-from storage.backup.erasures import Erasure, ErasureList, Subscription
+from storage.backup.erasures import Erasure, ErasureList
 from storage.records import Snapshot
 from storage.unmatched import Unmatched
 
@@ -80,7 +80,7 @@ async def prepare_backup_folder(clinic: Clinic, folder: Path) -> None:
 
 
 async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ()) -> list[str]:
-    """Also repeats opt-outs. `also` holds more lists, or folders with one. Gives lines for the operator."""
+    """Also keeps opt-outs for `serve`. `also` holds more lists, or folders with one. Gives lines for the operator."""
     listed = await ErasureList.of(clinic.store.database)
     files = listed.files([*await _folders(clinic, listed), *_nearby(clinic), *also])
     wanted = await listed.pending()
@@ -97,9 +97,13 @@ async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ())
     await listed.add_pending(wanted)
     if not clinic.settings.redis_url:
         listed.add(clinic.settings.data, wanted)
-    changes = [each for each in wanted if isinstance(each, Subscription)]
-    if count := await opt_outs.repeat(clinic.store, changes, clinic.clock()):
-        lines.append(f"Repeated {count:,} opt-out{'s' * (count != 1)} that this copy lacked.")
+    addresses, stops = clinic.store.addresses, erasures.standing_opt_outs(wanted)
+    if count := sum(
+        [not (await addresses.by_digest(each.channel, each.address)).opted_out for each in stops]
+    ):
+        lines.append(
+            f"This copy lacks {count:,} opt-out{'s' * (count != 1)}, which `serve` repeats before it sends anything."
+        )
     count = await _erase_listed(clinic, listed, {each for each in wanted if isinstance(each, Erasure)}, actor)
     if count:
         source = f", as {files[0]} lists" if files else ""
@@ -153,5 +157,4 @@ async def release_store(clinic: Clinic, actor: str) -> list[str]:
     lines = await repeat_erasures(clinic, actor)
     await clinic.note(actor, "released the store", "the whole store")
     await clinic.store.meta.release()
-    await (await ErasureList.of(clinic.store.database)).clear_pending()
     return [*lines, "Released: `checkback serve` now catches up, then sends what is due."]

@@ -41,7 +41,6 @@ from flows.turn import Turn
 
 LONGEST_TEXT = 4096
 _STAMP_PRECISION = timedelta(seconds=1)
-_FOUND_LATE_AFTER = timedelta(seconds=5)
 # Time to answer a question that is on its way, before we say that an earlier reply was not saved.
 _TIME_TO_ANSWER = timedelta(seconds=30)
 _SENTENCE = 5  # words
@@ -125,14 +124,16 @@ def _respond(turn: Turn, reply: Reply, reading: Reading, text: str) -> str:
     if is_in_crisis and (is_free_text or is_written_answer or agreement(text, turn.language)):
         notes.hear_in_crisis(turn, reply, reading, text)
         return "for the clinic"
-    if reply.is_listed:
-        reading = late_corrections.reread(turn, reply, reading, text)
-        is_free_text = is_free_text and reading != _BACK
+    if is_late_correction := late_corrections.is_one(reply, reading, text):
+        late_corrections.hear(turn, reply, reading, text)
+    else:
+        late_corrections.save_offered_change(turn, reply, text)
+        prompt = participant.prompt
     if prompt and is_typed and reply_order.is_in_doubt(turn, prompt, reply):
         transitions.doubt_question(turn, prompt)
-        # The original store obeyed a listed BACK, so to refuse it would keep the answer that it changed.
-        is_move = reading == _SKIP or (reading == _BACK and not reply.is_listed)
-        if (is_move or isinstance(reading, Picked | Unclear)) and not _says_more(turn, reading, text):
+        is_about_it = isinstance(reading, Picked | Unclear) or reading in (_SKIP, _BACK)
+        # To refuse a late correction would keep the answer that it changed.
+        if is_about_it and not (is_late_correction or _says_more(turn, reading, text)):
             notes.ask_within_limit(turn, "not_saved")
             return "before the question"
     if participant.staff_spoke and is_typed and isinstance(reading, Picked | Unclear | ForClinic):
@@ -195,14 +196,9 @@ def _obey(turn: Turn, reply: Reply, reading: Reading, text: str) -> str | None:
         return "not saved: asked by link"
     if prompt and is_answer and not _can_have_read(turn, prompt, reply, reading):
         return "before the question"
-    if (
-        reading == _BACK
-        and prompt
-        and prompt.began_at
-        and prompt.began_at - reply.arrived_at > _FOUND_LATE_AFTER
-    ):
+    if reading == _BACK and prompt and reply_order.has_gone_on(prompt, reply):
         notes.ask_within_limit(turn, "not_saved")
-        return "before the question"  # the patient has gone on since
+        return "before the question"
     is_change = isinstance(reading, Picked) or reading in (_SKIP, _BACK)
     if response and is_change and agenda.restart_if_stale(turn):
         questions.ask(turn, turn.text("reply_not_saved"), turn.text("starts_again"))
@@ -236,7 +232,7 @@ def _can_have_read(turn: Turn, prompt: Prompt, reply: Reply, reading: Reading) -
     if not reply_order.answers(turn, prompt, reply, reading):
         began_at = prompt.began_at
         may_have_seen_it = began_at is not None and began_at <= reply.arrived_at
-        is_found_late = began_at is not None and turn.now - began_at > _FOUND_LATE_AFTER
+        is_found_late = began_at is not None and turn.now - began_at > reply_order.FOUND_LATE_AFTER
         if may_have_seen_it or is_found_late or prompt.stalled or (not began_at and _is_unannounced(turn)):
             notes.ask_within_limit(turn, "not_saved")
         # Probably a duplicate, but the times may be wrong, so say later that it was not saved.

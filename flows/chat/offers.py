@@ -28,8 +28,9 @@ from flows.turn import Turn
 
 def make(turn: Turn, reply: Reply, reading: Reading, text: str) -> bool:
     """Returns whether the text was a probable answer. Consent is never guessed."""
-    earlier = _item_to_change(turn, text)
-    target = earlier or turn.participant.prompt
+    prompt = turn.participant.prompt
+    earlier = None if prompt and reply_order.has_gone_on(prompt, reply) else _item_to_change(turn, text)
+    target = earlier or prompt
     if not (target and target.response) or interpretation.quotes_another_question(turn, reply):
         return False
     found = interpretation.probable_answer(_as_if_asking(turn, target), text)
@@ -52,11 +53,6 @@ def make(turn: Turn, reply: Reply, reading: Reading, text: str) -> bool:
     elif urgent and advice:
         outbox.say(turn, advice)
     return True
-
-
-def changes_an_answer(turn: Turn, text: str) -> bool:
-    earlier = _item_to_change(turn, text)
-    return bool(earlier and interpretation.probable_answer(_as_if_asking(turn, earlier), text))
 
 
 def _confirmed_by(turn: Turn, offer: Offer, text: str) -> Offer | None:
@@ -151,7 +147,7 @@ def settle(turn: Turn, offer: Offer, reply: Reply, reading: Reading) -> str | No
     is_typed = reply.kind == "text"
     said = agreement(reply.text, turn.language) if is_typed else None
     is_answer = isinstance(reading, Picked) or reading == Command("skip")
-    if offer.is_change and not _may_change(turn, offer):
+    if offer.is_change and not may_change(turn, offer):
         transitions.set_offer(turn, None)
         if not (is_typed and (said or is_answer or isinstance(reading, Unclear))):
             return None
@@ -192,7 +188,7 @@ def _note_proxy(turn: Turn, offer: Offer, reading: Reading) -> None:
         responses.mark_proxy(turn, turn.participant.responses[offer.response])
 
 
-def _may_change(turn: Turn, offer: Offer) -> bool:
+def may_change(turn: Turn, offer: Offer) -> bool:
     """Not once BACK has lapsed, or staff have ruled the item out or set its response aside."""
     earlier = answers.last_answered(turn)
     return earlier is not None and (earlier.response.key, earlier.item) == (offer.response, offer.index)

@@ -13,6 +13,7 @@ from instruments.items import Given
 # Telegram keeps an update for a day, so an older timestamp is invalid.
 _OLDEST_STAMP = timedelta(days=2)
 _JUST_SENT = timedelta(seconds=1)
+FOUND_LATE_AFTER = timedelta(seconds=5)
 # About when someone who has heard nothing sends their answer again.
 _IMPATIENCE = timedelta(seconds=30)
 # Nobody reads a question and answers it faster than this.
@@ -27,6 +28,11 @@ def is_in_doubt(turn: Turn, prompt: Prompt, reply: Reply) -> bool:
     """Whether the stored question cannot be trusted: after a restore, or a clock that stepped back."""
     latest = max(reply.arrived_at, prompt.left_at or prompt.began_at or turn.now)
     return reply.doubtful or latest - turn.now > _CLOCK_SLACK
+
+
+def has_gone_on(prompt: Prompt, reply: Reply) -> bool:
+    """Whether the open question went out well after the reply came, so that we cannot tell what it was about."""
+    return prompt.began_at is not None and prompt.began_at - reply.arrived_at > FOUND_LATE_AFTER
 
 
 def is_too_soon(turn: Turn, prompt: Prompt, reply: Reply, reading: Reading) -> bool:

@@ -7,9 +7,13 @@ names one by a digest that only this store, or a backup of it, can match.
 import asyncio
 import hmac
 import os
-from collections.abc import Iterable, Sequence
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -44,7 +48,7 @@ class Subscription(Struct, frozen=True):
     channel: ChannelName
     address: str  # its digest
     opted_out: bool
-    changes: int  # the address's count, which orders these whatever the clock said
+    changes: int  # how many STOPs and STARTs the address had had
     at: datetime
 
 
@@ -89,7 +93,8 @@ class ErasureList:
         )
         await self._database.call("HSET", keys.META, _field(folder.resolve()), last + 1)
         for old in (await self.folders())[:-MOST_FOLDERS]:
-            await self._database.call("HDEL", keys.META, _field(old))
+            if fields.get(_field(old)) != b"0":  # a data folder stays
+                await self._database.call("HDEL", keys.META, _field(old))
 
     def files(self, places: Iterable[Path]) -> list[Path]:
         """The lists that exist. Each place is a list, or a folder that may have one."""
@@ -98,7 +103,7 @@ class ErasureList:
         return sorted({path.resolve() for path in paths if os.path.isfile(path)})  # noqa: PTH113
 
     async def pending(self) -> set[Entry]:
-        """Those that a held store has read. It keeps them, as `release` may not reach the same files."""
+        """Those that a held store has read. It keeps them, as `release` and `serve` may not reach the same files."""
         return _decoded(await self._database.call("SMEMBERS", _PENDING))
 
     async def add_pending(self, entries: set[Entry]) -> None:
@@ -108,17 +113,25 @@ class ErasureList:
     async def clear_pending(self) -> None:
         await self._database.call("DEL", _PENDING)
 
-    async def add_where_possible(self, folders: Iterable[Path], entries: Sequence[Entry]) -> None:
-        """Each folder has a thread, so that a network drive that hangs holds up no other."""
+    async def add_where_possible(
+        self, folders: Sequence[Path], entries: Sequence[Entry], timeout: float | None = None
+    ) -> None:
+        """Logs each folder that fails. One that this machine lacks is passed over, unless they all are."""
 
-        def add(folder: Path) -> None:
-            try:
-                if os.path.isdir(folder):  # noqa: PTH112
-                    self.add(folder, entries)
-            except (OSError, InputError) as error:
-                _log.warning("erasure_not_listed", folder=str(folder), cause=str(error))
+        def add(folder: Path) -> bool:
+            if is_there := os.path.isdir(folder):  # noqa: PTH112
+                self.add(folder, entries)
+            return is_there
 
-        await asyncio.gather(*(asyncio.to_thread(add, folder) for folder in folders))
+        results = await asyncio.gather(
+            *(asyncio.wait_for(_in_own_thread(partial(add, folder)), timeout) for folder in folders),
+            return_exceptions=True,
+        )
+        for folder, result in zip(folders, results, strict=True):
+            if isinstance(result, BaseException):
+                _log.warning("erasure_not_listed", folder=str(folder), cause=str(result) or "No response")
+        if folders and not any(results):
+            _log.warning("erasure_not_listed", folder=str(folders[-1]), cause="No such folder")
 
     def add(self, folder: Path, entries: Iterable[Entry]) -> None:
         """Appends those that the folder's copy lacks. Raises OSError."""
@@ -130,6 +143,39 @@ class ErasureList:
                 file.write(new + b"\n")
                 file.flush()
                 os.fsync(file.fileno())
+
+
+def _in_own_thread(work: Callable[[], bool]) -> asyncio.Future[bool]:
+    """A network drive can hang for good. It must not use up the shared threads, or keep the process from ending."""
+    result: Future[bool] = Future()
+    result.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return asyncio.wrap_future(result)
+
+
+def standing_opt_outs(entries: Iterable[Entry]) -> list[Subscription]:
+    """Clocks can be wrong and a restore sets counts back, so only a START that is later by both ends one."""
+    by_address = defaultdict(list)
+    for entry in entries:
+        if isinstance(entry, Subscription):
+            by_address[entry.address].append(entry)
+    standing = []
+    for changes in by_address.values():
+        ended_after, stops = -1, []
+        for each in sorted(changes, key=lambda each: (each.at, each.changes), reverse=True):
+            if not each.opted_out:
+                ended_after = max(ended_after, each.changes)
+            elif each.changes >= ended_after:
+                stops.append(each)
+        standing += stops[:1]
+    return standing
 
 
 def _field(folder: Path) -> bytes:

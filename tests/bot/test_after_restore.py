@@ -1,9 +1,9 @@
 """What patients did between a backup and its restore: corrections and opt-outs."""
 
-import asyncio
 import random
 import re
 import threading
+from datetime import timedelta
 
 import pytest
 
@@ -11,10 +11,11 @@ from bot import opt_outs
 from bot.channels.base import Inbound
 from clinic.actions import enrolling, restores
 from storage.backup import restore
-from storage.backup.erasures import ErasureList
+from storage.backup.erasures import MOST_FOLDERS, ErasureList, Subscription, read, standing_opt_outs
 from storage.backup.reader import BackupFile
 from storage.backup.writer import write_backup
 from tests.support.rig import eventually, open_rig, phone
+from tests.support.world import START
 
 CHAT = "700100200"
 
@@ -23,7 +24,7 @@ CHAT = "700100200"
 async def rig(tmp_path):
     async with open_rig(tmp_path, remind=["1d"]) as rig:
         (folder := tmp_path / "backups").mkdir()
-        rig.file = folder / "b.gz"
+        rig.file, rig.data = folder / "b.gz", tmp_path / "data"
         await rig.recovery().catch_up()
         yield rig
 
@@ -105,19 +106,59 @@ async def test_no_answer_that_was_corrected_since_the_backup_outlasts_the_questi
     assert {number: await answers(rig, number) for number in numbers} == meant
 
 
-@pytest.mark.parametrize("correction", [("BACK", 2), ("sorry, I meant 2", "yes")])
-@pytest.mark.parametrize("answered", [3, 10])
-async def test_staff_hear_of_a_correction_that_was_made_since_the_backup(rig, answered, correction):
+async def at_item(rig, number: int) -> None:
     await rig.enrol()
     await rig.bot.settle()
-    await says(rig, *[1] * answered)
+    await says(rig, *[1] * (number - 1))
+
+
+async def has_correction_alert(rig) -> bool:
+    return any("correction reached us late" in alert.detail for alert in (await rig.participant()).alerts)
+
+
+@pytest.mark.parametrize(
+    ("answered", "correction"),
+    [
+        (3, ("BACK", 2)),
+        (3, ("sorry, I meant 2", "yes")),
+        (3, ("sorry I meant 2, the pain is unbearable", "yes")),
+        (10, ("BACK", 2)),
+        (10, ("sorry, I meant 2", "yes")),
+    ],
+)
+async def test_staff_hear_of_a_correction_that_was_made_since_the_backup(rig, answered, correction):
+    await at_item(rig, answered + 1)
     await back_up(rig)
     await says(rig, *correction)
     assert (await answers(rig))[f"q{answered}"] == 2
     await lose_and_restore(rig)
     await catch_up(rig)
-    assert "correction reached us late" in (await rig.participant()).alerts[0].detail
+    assert await has_correction_alert(rig)
     assert asked(rig) == ("q3" if answered == 3 else None)
+
+
+async def test_a_change_that_was_on_offer_at_the_backup_is_asked_again(rig):
+    await at_item(rig, 4)
+    await says(rig, "sorry, I meant 2")
+    await back_up(rig)
+    await says(rig, "yes")
+    await lose_and_restore(rig)
+    await catch_up(rig, writers=[1])
+    assert await has_correction_alert(rig) and asked(rig) == "q3"
+
+
+@pytest.mark.parametrize("correction", [("BACK", 4), ("sorry, I meant 4", "yes")])
+async def test_a_correction_in_the_retest_does_not_reopen_the_first_visit(rig, correction):
+    await at_item(rig, 10)
+    await back_up(rig)
+    await says(rig, 1)
+    rig.pass_time(days=14, minutes=5)
+    await rig.bot.settle()
+    await says(rig, 3, *correction)
+    await lose_and_restore(rig)
+    await catch_up(rig)
+    await says(rig, 5, "yes")
+    assert (await answers(rig))["q10"] == 1
 
 
 async def on_telegram(rig, *texts: str) -> None:
@@ -138,18 +179,37 @@ async def test_opt_outs_on_telegram_hold_through_one_restore_after_another(rig):
     await on_telegram(rig, "stop")
     assert CHAT not in "".join(each.read_text() for each in rig.file.parent.glob("*.jsonl"))
     for _ in range(2):
-        assert "Repeated 1 opt-out that" in " ".join(await lose_and_restore(rig))
+        assert "lacks 1 opt-out," in " ".join(await lose_and_restore(rig))
         sent = len(rig.telegram.sent)
         rig.pass_time(days=1)
-        await rig.bot.settle()
+        await catch_up(rig)
         assert (await rig.participant()).opted_out and len(rig.telegram.sent) == sent
     await on_telegram(rig, "/start")
     assert not (await rig.participant()).opted_out
 
 
-async def stops_on_the_form(rig) -> None:
+@pytest.mark.parametrize(
+    ("changes", "stands"),
+    [
+        ([(True, 1, 10), (False, 2, 20)], None),
+        ([(True, 1, 10), (False, 2, 20), (True, 3, 30)], 30),
+        ([(True, 1, 10), (False, 2, 90), (True, 3, 30)], 30),  # the clock ran ahead at the START
+        ([(True, 1, 10), (False, 2, 20), (True, 1, 30)], 30),  # a restored store counted again
+    ],
+)
+def test_only_a_start_that_is_later_by_clock_and_count_ends_an_opt_out(changes, stands):
+    entries = [
+        Subscription("sms", "a", out, count, START + timedelta(hours=at)) for out, count, at in changes
+    ]
+    found = [each.at for each in standing_opt_outs(entries)]
+    assert found == ([START + timedelta(hours=stands)] if stands else [])
+
+
+async def stops_on_the_form(rig, number: int = 1) -> None:
     rig.pass_time(seconds=5)
-    stop = Inbound(channel="sms", address=phone(1), id="form:1", kind="blocked", arrived_at=rig.clock())
+    stop = Inbound(
+        channel="sms", address=phone(number), id=f"form:{number}", kind="blocked", arrived_at=rig.clock()
+    )
     await rig.bot.reception.receive(stop)
 
 
@@ -167,31 +227,56 @@ async def test_a_stop_on_the_form_is_not_undone_by_an_earlier_start_in_twilios_l
     assert (await rig.participant()).opted_out and len(rig.shown()) == sent
 
 
-async def test_the_answer_before_a_texted_stop_is_kept(rig):
-    await rig.enrol()
-    await rig.bot.settle()
+@pytest.mark.parametrize("by_text", [True, False])
+async def test_the_answer_before_a_stop_is_kept(rig, by_text):
+    await at_item(rig, 1)
     await back_up(rig)
-    await says(rig, 4, "basta")
+    await says(rig, 4)
+    await (says(rig, "basta") if by_text else stops_on_the_form(rig))
     await lose_and_restore(rig)
     await catch_up(rig)
     assert (await rig.participant()).opted_out and await answers(rig) == {"q1": 4}
 
 
-@pytest.mark.parametrize("fault", ["hangs", "is full"])
-async def test_a_stop_is_stored_although_the_backup_folder_fails(rig, monkeypatch, fault):
-    await rig.enrol()
+async def test_a_texted_stop_holds_although_twilios_list_may_not_be_read(rig):
+    await at_item(rig, 1)
     await back_up(rig)
-    over = threading.Event()
+    await says(rig, "basta")
+    await lose_and_restore(rig)
+    sent = len(rig.shown())
+    rig.pass_time(days=1)
+    rig.twilio.fail_next(403, times=999, call="list")
+    async with rig.bot.running():
+        await eventually(lambda: not rig.bot.sender.is_behind)
+    await (await rig.add_worker()).settle()
+    assert (await rig.participant()).opted_out and len(rig.shown()) == sent
 
-    def add(*_):
+
+@pytest.mark.parametrize("fault", ["hangs", "is full"])
+async def test_stops_are_stored_and_listed_although_a_backup_folder_fails(rig, monkeypatch, fault):
+    await back_up(rig)
+    over, add, stops = threading.Event(), ErasureList.add, 40  # more than a pool has threads
+
+    def failing(listed, folder, entries):
+        if folder != rig.file.parent:
+            return add(listed, folder, entries)
         if fault == "hangs":
             over.wait()
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(ErasureList, "add", add)
-    monkeypatch.setattr(opt_outs, "_LONGEST_WRITE_SECONDS", 0.1)
+    monkeypatch.setattr(ErasureList, "add", failing)
+    monkeypatch.setattr(opt_outs, "_LONGEST_WRITE_SECONDS", 0.02)
     try:
-        await asyncio.wait_for(stops_on_the_form(rig), 60)
+        for number in range(1, stops + 1):
+            await stops_on_the_form(rig, number)
+        await eventually(lambda: sum(len(read(each)) for each in rig.data.glob("*.jsonl")) == stops)
     finally:
         over.set()
-    assert (await rig.participant()).opted_out
+
+
+async def test_the_data_folder_keeps_the_list_however_many_folders_get_backups(rig):
+    for number in range(MOST_FOLDERS):
+        (folder := rig.file.parent / str(number)).mkdir()
+        await restores.prepare_backup_folder(rig.clinic, folder)
+    await stops_on_the_form(rig)
+    await eventually(lambda: list(rig.data.glob("*.jsonl")))

@@ -72,6 +72,29 @@ async def test_an_old_reply_never_answers_a_newer_question(rig):
     assert await rig.answers() == [5]
 
 
+@pytest.mark.parametrize(
+    ("before", "missed", "item"),
+    [((), ("sorry, I meant 2",) * 2, "3/10"), ((33,), ("sorry, I meant 3", "hello?"), "4/10")],
+)
+async def test_a_missed_correction_in_words_stays_with_its_own_item(rig, before, missed, item):
+    for text in (1, 1, 1, *before):
+        await rig.texts_us(text)
+        await rig.bot.settle()
+    for text in missed:
+        await rig.texts_us(text, webhook=False, seconds_later=60)
+    await recover(rig)
+    assert item in rig.shown()[-1]
+
+
+async def test_a_missed_correction_is_not_offered_for_a_later_answer(rig):
+    for text, webhook in ((1, True), ("sorry, I meant 2", False), (5, True)):
+        await rig.texts_us(text, webhook=webhook, seconds_later=10)
+        await rig.bot.settle()
+    await recover(rig)
+    participant = await rig.participant()
+    assert participant.offer is None and "correction reached us late" in participant.alerts[0].detail
+
+
 @pytest.mark.parametrize("has_gone_on", [False, True])
 async def test_staff_hear_of_a_missed_back_that_the_patient_has_gone_on_from(rig, has_gone_on):
     await rig.texts_us(2)

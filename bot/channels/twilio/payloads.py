@@ -66,7 +66,6 @@ def read_message(
         written_at=written_at,
         keyword=keyword,
         is_from_machine=not sender.startswith("+"),
-        is_in_history=True,
         lifts_block="start" in (acted, _KEYWORDS.get(word))
         or (word == "yes" and not _TOLL_FREE.fullmatch(to)),
     )

@@ -110,7 +110,7 @@ class Reception:
                 or inherited.is_doubtful(snapshot, address, inbound, self._sender),
                 is_undated=timing.is_undated,
                 is_listed=inbound.replayed,
-                is_followed=inbound.is_followed,
+                is_inherited=inbound.replayed and self._sender.is_behind,
                 place=inbound.place,
                 may_be_anothers=may_be_anothers,
             )

@@ -106,7 +106,7 @@ def _decides_something(turn: Turn, reading: Ignored) -> bool:
 
 def _respond(turn: Turn, reply: Reply, reading: Reading, text: str) -> str:
     """Returns how the message was read, for the transcript."""
-    participant, prompt = turn.participant, turn.participant.prompt
+    participant = turn.participant
     is_typed = reply.kind != "tap"
     is_free_text = is_typed and isinstance(reading, ForClinic | Unclear)
     is_written_answer = interpretation.is_written_answer(reading)
@@ -124,16 +124,13 @@ def _respond(turn: Turn, reply: Reply, reading: Reading, text: str) -> str:
     if is_in_crisis and (is_free_text or is_written_answer or agreement(text, turn.language)):
         notes.hear_in_crisis(turn, reply, reading, text)
         return "for the clinic"
-    if is_late_correction := late_corrections.is_one(reply, reading, text):
-        late_corrections.hear(turn, reply, reading, text)
-    else:
-        late_corrections.save_offered_change(turn, reply, text)
-        prompt = participant.prompt
+    if late_corrections.hear(turn, reply, reading, text) and not _says_more(turn, reading, text):
+        return "a late correction"
+    prompt = participant.prompt
     if prompt and is_typed and reply_order.is_in_doubt(turn, prompt, reply):
         transitions.doubt_question(turn, prompt)
         is_about_it = isinstance(reading, Picked | Unclear) or reading in (_SKIP, _BACK)
-        # To refuse a late correction would keep the answer that it changed.
-        if is_about_it and not (is_late_correction or _says_more(turn, reading, text)):
+        if is_about_it and not _says_more(turn, reading, text):
             notes.ask_within_limit(turn, "not_saved")
             return "before the question"
     if participant.staff_spoke and is_typed and isinstance(reading, Picked | Unclear | ForClinic):

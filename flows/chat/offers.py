@@ -147,7 +147,7 @@ def settle(turn: Turn, offer: Offer, reply: Reply, reading: Reading) -> str | No
     is_typed = reply.kind == "text"
     said = agreement(reply.text, turn.language) if is_typed else None
     is_answer = isinstance(reading, Picked) or reading == Command("skip")
-    if offer.is_change and not may_change(turn, offer):
+    if offer.is_change and not _may_change(turn, offer):
         transitions.set_offer(turn, None)
         if not (is_typed and (said or is_answer or isinstance(reading, Unclear))):
             return None
@@ -188,7 +188,7 @@ def _note_proxy(turn: Turn, offer: Offer, reading: Reading) -> None:
         responses.mark_proxy(turn, turn.participant.responses[offer.response])
 
 
-def may_change(turn: Turn, offer: Offer) -> bool:
+def _may_change(turn: Turn, offer: Offer) -> bool:
     """Not once BACK has lapsed, or staff have ruled the item out or set its response aside."""
     earlier = answers.last_answered(turn)
     return earlier is not None and (earlier.response.key, earlier.item) == (offer.response, offer.index)

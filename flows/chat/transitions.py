@@ -47,7 +47,7 @@ Question: the one item, or the consent, that a reply would answer.
     sent            note_send: NotDelivered, only copy     stalled, and counts as never seen
     stalled         asked                                  unsent, or as before if a send had begun
     any             close_question, close_visit, end       none
-    any             finish_visit                           none, but BACK works until `back_until` or end_back_window
+    any             finish_visit                           none, but BACK works until `back_until`
 
 Attention: how the next message from the patient is treated.
 
@@ -319,10 +319,6 @@ def finish_visit(turn: Turn, last: Response) -> None:
     close_question(turn)
     turn.participant.dropped_at = None
     turn.participant.back_to, turn.participant.back_until = last.key, turn.now + BACK_WINDOW
-
-
-def end_back_window(turn: Turn) -> None:
-    turn.participant.back_to = None
 
 
 def postpone(turn: Turn) -> None:

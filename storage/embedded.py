@@ -124,10 +124,9 @@ class EmbeddedServer:
                     raise StoreUnavailable(f"the embedded store does not answer; see {self.folder / _LOG}")
                 with self._open("server.lock") as lock:
                     if try_lock(lock):
-                        if started:
-                            raise self._failure_to_start()
                         self._require_manifest()
-                        torn_log.repair(self.folder)
+                        if not torn_log.repair(self.folder, has_failed=started) and started:
+                            raise self._failure_to_start()
                         self._start(lock)
                         started = True
                 time.sleep(0.005)

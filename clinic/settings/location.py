@@ -83,6 +83,10 @@ def store_exists(settings: Settings) -> bool:
     return bool(settings.redis_url) or os.path.isdir(settings.data)
 
 
+def is_below_a_store() -> bool:
+    return any(os.path.isdir(folder / Settings.model_fields["data"].default) for folder in Path.cwd().parents)
+
+
 def require_store(settings: Settings) -> None:
     """For a command that has no study file to show that it was run in the right folder."""
     if not (store_exists(settings) or _is_chosen(settings) or os.path.isfile("study.toml")):

@@ -30,7 +30,8 @@ def test_from_another_folder_the_studys_own_store_is_used(checkback, tmp_path, m
         "study's folder"
         in checkback("enrol", "P2", "--phone", "+393123450002", "--study", "../study.toml").err
     )
-    assert "There is no store" in checkback("backup", "b.gz", expect=2).err
+    for command in (("backup", "b.gz"), ("user", "list"), ("user", "add", "ada", "--role", "admin")):
+        assert "There is no store" in checkback(*command, expect=2).err
     assert list(other.iterdir()) == []
     (other / ".env").write_text("CHECKBACK_SMS_RATE=1")
     assert (
@@ -127,6 +128,19 @@ async def test_zeros_after_a_power_cut_are_removed_and_the_original_is_kept(tmp_
         async with open_store(None, folder) as store:
             assert (await store.records.load(first.ref)).participant.paused == (kept == 1)
     assert [path.read_bytes() for path in (folder / torn_log.ORIGINALS).iterdir()] == [torn]
+
+
+@pytest.mark.parametrize("damage", ["its start", "its middle", "a line after it"])
+async def test_a_last_write_is_repaired_although_the_file_ends_as_a_whole_one_does(tmp_path, damage):
+    first, log, size = await two_turns(folder := tmp_path / "data")
+    whole = log.read_bytes()
+    start = whole.index(b"*1\r\n$5\r\nMULTI", size)
+    whole = whole[: whole.index(b"EXEC\r\n", start) + 6]
+    hole = {"its start": start, "its middle": start + 40}.get(damage)
+    log.write_bytes(whole[:hole] + bytes(200) + whole[hole + 200 :] if hole else whole + b"an old line\r\n")
+    async with open_store(None, folder) as store:
+        assert (await store.records.load(first.ref)).participant.paused == (hole is None)
+    assert len(list((folder / torn_log.ORIGINALS).iterdir())) == 1
 
 
 async def test_zeros_with_saved_turns_after_them_are_not_cut_off(tmp_path):

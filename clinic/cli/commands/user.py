@@ -43,7 +43,13 @@ def _run(study: Path | None, work: Callable[["Clinic", str], Awaitable[T]]) -> T
     import asyncio
 
     from clinic.cli.runner import actor
+    from clinic.settings.location import is_below_a_store, require_store
+    from clinic.settings.model import load_settings
     from clinic.wiring import open_clinic
+
+    # In a folder of its own, the first account may make the store.
+    if not study and is_below_a_store():
+        require_store(load_settings())
 
     async def run() -> T:
         async with open_clinic([study or DEFAULT_STUDY] if study or DEFAULT_STUDY.exists() else []) as clinic:

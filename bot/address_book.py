@@ -213,6 +213,8 @@ async def settle(
     if before.identity.address and before.identity.address != after.identity.address:
         old = await store.addresses.get(before.participant.channel, before.identity.address)
         if not old.is_named_by(after):
+            if after.participant.ended != "erased":
+                await store.addresses.note_leaver(old, ref)
             interrupted = has_unanswered_question(before.participant, now)
             await release(store, old, ref, now, interrupted=interrupted)
         if after.participant.ended == "erased":

@@ -23,6 +23,7 @@ _HOLD, _SUBSCRIBE, _RECOUNT = script("hold_address"), script("subscribe"), scrip
 _ERASING = keys.kept("erasing")
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _HOLDERS_KEPT = 20_000
+_LEAVERS_KEPT_FOR = timedelta(days=30)
 _Loaded = TypeVar("_Loaded")
 
 
@@ -186,6 +187,15 @@ class Addresses:
     async def recount(self, address: Address, seen: int, *, opted_out: bool) -> None:
         await self._database.run(_RECOUNT, [keys.address(address.digest)], seen, int(opted_out))
 
+    async def note_leaver(self, address: Address, ref: Ref) -> None:
+        """The provider's list still has their messages, which the next holder has not seen."""
+        key = _leavers(address)
+        await self._database.call("SADD", key, str(ref))
+        await self._database.call("EXPIRE", key, int(_LEAVERS_KEPT_FOR.total_seconds()))
+
+    async def leavers(self, address: Address) -> list[Ref]:
+        return [Ref.parse(each.decode()) for each in await self._database.call("SMEMBERS", _leavers(address))]
+
     async def begin_erasure(self, ref: Ref, channel: ChannelName, value: str) -> None:
         """Keeps the digest, since an erased record no longer says which address is left to clean up."""
         address = await self.get(channel, value)
@@ -263,6 +273,10 @@ def _address(
         is_blocked=b"blocked" in fields,
         version=fields.get(b"version", b"").decode(),
     )
+
+
+def _leavers(address: Address) -> str:
+    return keys.transient(f"left:{address.digest}")
 
 
 def _moment(milliseconds: bytes) -> datetime:

@@ -8,7 +8,7 @@ import pytest
 from bot.backlog import Backlog
 from bot.channels.base import CatchUp, SendError
 from bot.channels.twilio.payloads import read_message, read_status
-from clinic.actions import changes, unmatched
+from clinic.actions import changes, enrolling, unmatched
 from flows import inputs
 from storage.keys import Ref
 from tests.support.rig import eventually, held_back, open_rig, phone
@@ -53,6 +53,16 @@ async def test_the_list_does_not_bring_back_what_an_erased_patient_wrote(rig):
     await rig.texts_us("I have chest pain", webhook=False)
     await recover(rig)
     assert [each.text for each in await unmatched.waiting(rig.clinic)] == ["I have chest pain"]
+
+
+@pytest.mark.parametrize("is_taken", [True, False])
+async def test_the_list_does_not_bring_back_a_message_after_its_writer_changed_number(rig, is_taken):
+    await rig.enrol(2)
+    await rig.texts_us("My wound has opened")
+    for number, new in [(1, phone(11)), (2, phone(1))][: 1 + is_taken]:
+        await enrolling.update(rig.clinic, Ref("neck", f"P{number}"), inputs.Update(address=new), "nurse")
+    await recover(rig)
+    assert await rig.alerts(2) == [] and await unmatched.waiting(rig.clinic) == []
 
 
 async def test_a_patient_who_repeats_themselves_into_silence_answers_one_question(rig):

@@ -122,9 +122,11 @@ class Recovery:
         again = None
         if stop := _overtaken_stop(address, messages):
             messages = [*messages, again := replace(stop, id=f"{stop.id}:again")]
-        unseen = await self._store.records.unseen(holder, [each.id for each in messages]) if holder else None
+        unseen = {each.id for each in messages}
+        for ref in filter(None, [holder, *await self._store.addresses.leavers(address)]):
+            unseen = await self._store.records.unseen(ref, unseen) if unseen else unseen
         for message in messages:
-            if unseen is not None and message.id not in unseen:
+            if message.id not in unseen:
                 continue
             is_last = message is messages[-1]
             try:

@@ -10,6 +10,7 @@ from storage.audit import Trail
 _READINGS = {
     "for the clinic": "Kept for the clinic",
     "before the question": "Not saved: it came before the question",
+    "a late correction": "Not saved: a correction that reached us late",
     "old button": "Not saved: a button of an earlier question",
     "media": "A photo or file, which cannot be opened",
     "edit": "Not saved: an edited message",

@@ -1,19 +1,19 @@
 """API tokens. Each acts for an account, with the role and studies that it has at the time of the call."""
 
-import re
 import secrets
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from bot.clock import utc_now
 from clinic.access.principal import Principal
 from clinic.access.users import accounts, require_enabled, require_user
 from clinic.wiring import Clinic
+from flows.study.durations import Duration
 from instruments.errors import InputError
 from storage.accounts import Token
 
 LONGEST_LABEL = 80
-_UNITS = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
 
 class NewToken(NamedTuple):
@@ -22,16 +22,16 @@ class NewToken(NamedTuple):
 
 
 def _expiry(typed: str) -> datetime | None:
-    if not (text := typed.strip().lower()):
+    if not (text := typed.strip()):
         return None
     try:
-        if period := re.fullmatch(r"([0-9]{1,5}) ?(s|min|h|d|w)", text):
-            moment = utc_now() + timedelta(**{_UNITS[period[2]]: int(period[1])})
+        if text[-1].isalpha() and not text.endswith("m"):  # "3m" may mean months
+            moment = Duration.parse(text).after(utc_now(), ZoneInfo("UTC"))
         else:
             moment = datetime.combine(date.fromisoformat(text) + timedelta(days=1), time(), UTC)
     except (ValueError, OverflowError):
         raise InputError(
-            "Write the expiry as a period, such as 90d, 12h or 30min, or as the last day, such as 2030-06-30."
+            "Write the expiry as a period, such as 90d, 12h or 6mo, or as the last day, such as 2030-06-30."
         ) from None
     if moment <= utc_now():
         raise InputError("That expiry has already passed. Give a later one, or leave it out.")

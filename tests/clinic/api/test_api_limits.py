@@ -27,8 +27,16 @@ async def test_each_token_has_its_own_calls_a_minute(world, client_for):
 async def test_a_token_stops_working_when_it_expires(world, api, monkeypatch):
     now = utc_now()
     last_day = (now + timedelta(days=30)).date().isoformat()
-    made = [await create_token(world.clinic, "clinician", expires=when) for when in ("2h", last_day, "")]
-    for later, statuses in ((0, [200, 200, 200]), (30, [401, 200, 200]), (31, [401, 401, 200])):
+    made = [
+        await create_token(world.clinic, "clinician", expires=when)
+        for when in ("2 weeks", last_day, "1y", "")
+    ]
+    for later, statuses in (
+        (0, [200] * 4),
+        (30, [401, 200, 200, 200]),
+        (31, [401, 401, 200, 200]),
+        (367, [401, 401, 401, 200]),
+    ):
         monkeypatch.setattr(tokens, "utc_now", lambda later=later: now + timedelta(days=later))
         replies = [await api.get("/studies", headers={"Authorization": f"Bearer {t.secret}"}) for t in made]
         assert [reply.status_code for reply in replies] == statuses

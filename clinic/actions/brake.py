@@ -89,8 +89,8 @@ async def discard_edit(clinic: Clinic, study: str, actor: str) -> None:
         await Drafts(clinic.store.database).unpublish(study, edit.digest)
 
 
-async def obey(clinic: Clinic) -> list[str]:
-    """Makes a command go by a hold, and not by an edit that waits. Gives what to tell the user."""
+async def obey(clinic: Clinic, *, only_reads: bool = False) -> list[str]:
+    """Makes a command go by a hold, and not by an edit that must wait. Gives what to tell the user."""
     notes = [notice] if (notice := await clinic.store.meta.hold_notice()) else []
     protocols = clinic.turns.protocols
     with suppress(StoreUnavailable):  # a store that is full can still be read
@@ -101,10 +101,29 @@ async def obey(clinic: Clinic) -> list[str]:
             )
     for study, protocol in list(protocols.served.items()):
         stands = await standing(clinic, study)
-        if stands.edit and stands.edit.digest == protocol.digest:
+        must_wait = stands.edit is not None and stands.edit.digest == protocol.digest
+        if stands.digest is None:
+            notes += await new_study_notice(clinic, study)
+        # `serve` has not seen this edit. It is not recorded as waiting, since this file may be an old copy.
+        elif not (only_reads or must_wait or stands.digest == protocol.digest) and (
+            must_wait := (reach := await preview(clinic, protocol)).is_large
+        ):
+            notes.append(
+                f"The file's edit of {study} would message {reach.count:,} people at once, so the version before is "
+                "used. Undo the edit or, if it is right, start `checkback serve` and run `checkback release`."
+            )
+        if must_wait:
             protocols.served[study] = await clinic.store.studies.protocol(study) or protocol
         notes += notices(study, stands)
     return notes
+
+
+async def new_study_notice(clinic: Clinic, study: str) -> list[str]:
+    if not (known := await clinic.store.studies.ids()) or study in known:
+        return []
+    return [
+        f"{study} is new to this store, which has {', '.join(known)}. If that is a slip, mend the study's id."
+    ]
 
 
 def notices(study: str, stands: Standing) -> list[str]:

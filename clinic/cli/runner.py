@@ -18,14 +18,15 @@ from storage.keys import Ref
 T = TypeVar("T")
 
 
-def with_clinic(study: Path, work: Callable[[Clinic], Awaitable[T]]) -> T:
+def with_clinic(study: Path, work: Callable[[Clinic], Awaitable[T]], *, only_reads: bool = False) -> T:
+    """`only_reads` saves working out whom an edit of the study file would message."""
     source = source_of(study)
     settings = settings_for([source] if isinstance(source, Path) else [])
     configure_logging(settings.log_format or "text")
 
     async def run() -> T:
         async with open_clinic([source], settings) as clinic:
-            for note in await brake.obey(clinic):
+            for note in await brake.obey(clinic, only_reads=only_reads):
                 warn(note)
             return await work(clinic)
 

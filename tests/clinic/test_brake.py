@@ -268,6 +268,29 @@ def test_hold_works_although_the_study_file_is_broken(checkback, tmp_path):
     assert "nothing was changed" in checkback("release").out
 
 
+def test_holding_a_mistyped_study_or_store_does_not_pass_for_stopping_it(checkback, tmp_path, monkeypatch):
+    write_study(tmp_path)
+    checkback("enrol", "P1", "--phone", phone(1))
+    write_study(tmp_path, id="nekc")
+    assert "nekc is new to this store, which has neck" in checkback("participants").err
+    assert "nothing was stopped: nekc" in checkback("hold").out
+    write_study(tmp_path)
+    assert "nothing was stopped" not in checkback("hold").out
+    monkeypatch.setenv("CHECKBACK_DATA", "checkbak-data")
+    assert "nothing was stopped: neck" in checkback("hold").out
+
+
+async def test_a_command_does_not_go_by_a_large_edit_that_serve_has_not_seen(tmp_path):
+    async with open_world(tmp_path, study()) as world:
+        await waiting_for_retest(world, 21)
+        before = sent(world)
+        world.clinic.turns.protocols.served["neck"] = study("1s")
+        assert "would message 21 people" in "".join(await brake.obey(world.clinic))
+        await imported(world, roster(0, 21, ",name", ",Ada"), update=True)
+        await world.wait(minutes=1)
+        assert sent(world) == before
+
+
 def test_releasing_a_restored_store_leaves_its_study_on_hold(checkback, tmp_path, monkeypatch):
     write_study(tmp_path)
     checkback("enrol", "P1", "--phone", phone(1))

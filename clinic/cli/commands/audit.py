@@ -69,7 +69,7 @@ def audit(
                 )
         return verification
 
-    verification = with_clinic(study, work)
+    verification = with_clinic(study, work, only_reads=True)
     _report(verification, sys.stdout if verify else sys.stderr)
     if verification.faults:
         raise typer.Exit(1)

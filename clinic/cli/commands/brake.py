@@ -20,6 +20,7 @@ def hold(reason: Reason = "", study: OptionalStudyFile = None) -> None:
     """Stop the study's invitations, visits and reminders. Replies and STOP still work."""
     from clinic.actions import brake
     from clinic.cli.runner import actor
+    from clinic.settings.location import describe
     from instruments.errors import InputError
 
     async def work(clinic: "Clinic", studies: list[str]) -> list[str]:
@@ -27,13 +28,22 @@ def hold(reason: Reason = "", study: OptionalStudyFile = None) -> None:
             raise InputError(
                 "This store has no study to hold. Run it in the study's folder, or give --study."
             )
+        known = await clinic.store.studies.ids()
+        # Holding a study before it starts is fine. Holding the wrong one must not pass for stopping the right one.
+        doubts = [
+            f"But nothing was stopped: {each} has never run from the store in {describe(clinic.settings)}"
+            f"{', which has ' + ', '.join(known) if known else ''}. "
+            "If messages are going out, check the study's id, the folder and CHECKBACK_DATA."
+            for each in studies
+            if each not in known
+        ]
         return [
             f"{each} is on hold: no invitation, visit or reminder is sent until `checkback release`. "
             "Replies and STOP still work."
             if await brake.hold(clinic, each, actor(), reason)
             else f"{each} was on hold already."
             for each in studies
-        ]
+        ] + doubts
 
     _run(study, work)
 

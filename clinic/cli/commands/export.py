@@ -68,6 +68,7 @@ def export(
                 instrument=only,
                 superseded=superseded,
             ),
+            only_reads=True,
         )
         for write, part in zip(writers, parts.values(), strict=True):
             for chunk in part(source):

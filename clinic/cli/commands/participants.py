@@ -32,7 +32,7 @@ def participants(as_json: AsJson = False, study: StudyFile = DEFAULT_STUDY) -> N
             rows.append(summary(participant) | {"phone_on_hold": is_stopped})
         return rows
 
-    rows = with_clinic(study, work)
+    rows = with_clinic(study, work, only_reads=True)
     if as_json:
         print(json.dumps(rows, ensure_ascii=False, indent=1))
     elif rows:
@@ -71,7 +71,7 @@ def alerts(as_json: AsJson = False, study: StudyFile = DEFAULT_STUDY) -> None:
             await clinic.note(actor(), "viewed messages", study_id)
         return rows
 
-    rows = with_clinic(study, work)
+    rows = with_clinic(study, work, only_reads=True)
     if as_json:
         print(json.dumps(rows, ensure_ascii=False, indent=1))
     elif rows:

@@ -168,7 +168,9 @@ def _from_store(study: Path) -> "Dataset":
     from clinic.cli.runner import with_clinic
     from clinic.report.sources.store import study_dataset
 
-    return with_clinic(study, lambda clinic: study_dataset(clinic, clinic.protocol().study.id))
+    return with_clinic(
+        study, lambda clinic: study_dataset(clinic, clinic.protocol().study.id), only_reads=True
+    )
 
 
 def _pilot(study: Path, instrument: str | None, identity: bool) -> "Report":
@@ -180,6 +182,7 @@ def _pilot(study: Path, instrument: str | None, identity: bool) -> "Report":
         lambda clinic: pilot_report(
             clinic, clinic.protocol().study.id, instrument, identity=identity, actor=actor()
         ),
+        only_reads=True,
     )
 
 

@@ -62,7 +62,7 @@ def visits(participant_id: ParticipantId, as_json: AsJson = False, study: StudyF
         record = Record(await current(clinic, snapshot), snapshot.identity)
         return ZoneInfo(record.participant.timezone), listing(clinic.protocol().study, record)
 
-    zone, entries = with_clinic(study, work)
+    zone, entries = with_clinic(study, work, only_reads=True)
     if as_json:
         print(json.dumps(msgspec.to_builtins(entries), indent=1))
         return

@@ -49,7 +49,7 @@ def worklist(as_json: AsJson = False, study: StudyFile = DEFAULT_STUDY) -> None:
         found += await snoozed_but_serious(clinic, studies, _EVERYONE)
         return [row_of(one.participant, clinic.clock()) for one in found]
 
-    rows = with_clinic(study, work)
+    rows = with_clinic(study, work, only_reads=True)
     if as_json:
         print(json.dumps(rows, ensure_ascii=False, indent=2))
     elif rows:

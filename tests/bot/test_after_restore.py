@@ -9,11 +9,13 @@ import pytest
 
 from bot import opt_outs
 from bot.channels.base import Inbound
-from clinic.actions import enrolling, restores
+from clinic.actions import changes, enrolling, restores
+from flows import inputs
 from storage.backup import restore
 from storage.backup.erasures import MOST_FOLDERS, ErasureList, Subscription, read, standing_opt_outs
 from storage.backup.reader import BackupFile
 from storage.backup.writer import write_backup
+from storage.keys import Ref
 from tests.support.rig import eventually, open_rig, phone
 from tests.support.world import START
 
@@ -168,6 +170,18 @@ async def test_a_correction_in_the_retest_does_not_reopen_the_first_visit(rig, c
     assert (await answers(rig))["q10"] == 1
 
 
+async def test_a_patient_who_was_erased_since_the_backup_is_not_texted(rig):
+    await rig.enrol(2)
+    await at_item(rig, 2)
+    await back_up(rig)
+    await changes.erase(rig.clinic, Ref("neck", "P1"), inputs.Erase(reason="Asked"), "admin")
+    await lose_and_restore(rig)
+    before = [len(rig.shown(number)) for number in (1, 2)]
+    rig.pass_time(days=1)
+    await catch_up(rig)
+    assert [len(rig.shown(number)) for number in (1, 2)] == [before[0], before[1] + 1]
+
+
 async def on_telegram(rig, *texts: str) -> None:
     async with rig.bot.running():
         for text in texts:
@@ -196,7 +210,7 @@ async def test_opt_outs_on_telegram_hold_through_one_restore_after_another(rig):
 
 
 @pytest.mark.parametrize(
-    ("changes", "stands"),
+    ("listed", "stands"),
     [
         ([(True, 1, 10), (False, 2, 20)], None),
         ([(True, 1, 10), (False, 2, 20), (True, 3, 30)], 30),
@@ -204,10 +218,8 @@ async def test_opt_outs_on_telegram_hold_through_one_restore_after_another(rig):
         ([(True, 1, 10), (False, 2, 20), (True, 1, 30)], 30),  # a restored store counted again
     ],
 )
-def test_only_a_start_that_is_later_by_clock_and_count_ends_an_opt_out(changes, stands):
-    entries = [
-        Subscription("sms", "a", out, count, START + timedelta(hours=at)) for out, count, at in changes
-    ]
+def test_only_a_start_that_is_later_by_clock_and_count_ends_an_opt_out(listed, stands):
+    entries = [Subscription("sms", "a", out, count, START + timedelta(hours=at)) for out, count, at in listed]
     found = [each.at for each in standing_opt_outs(entries)]
     assert found == ([START + timedelta(hours=stands)] if stands else [])
 

@@ -12,6 +12,7 @@ from aiosmtpd.controller import Controller
 from structlog.testing import capture_logs
 
 from bot.notifier import Notifier, NotifierConfig
+from flows.events import StaffNotified
 from tests.support.redis_servers import reserved_port
 from tests.support.studies import make_protocol
 from tests.support.world import open_world
@@ -85,6 +86,11 @@ async def test_an_email_waits_out_a_mail_server_that_is_down_and_only_chosen_kin
     assert not any(secret in text for secret in PRIVATE)
 
 
+async def audited(world) -> list[str]:
+    lines = (await world.store.audit.trail(world.ref("P1"))).lines
+    return [line.event.outcome for line in lines if isinstance(line.event, StaffNotified)]
+
+
 async def test_a_recipient_who_is_refused_is_tried_again_alone(tmp_path, port):
     class Inbox(list):
         refusals = 1
@@ -111,12 +117,13 @@ async def test_a_recipient_who_is_refused_is_tried_again_alone(tmp_path, port):
         try:
             with capture_logs() as logs:
                 await notifier.run_due()
-            assert (await world.participant("P1")).notices[0].attempts == 1
+            assert (await world.participant("P1")).notices[0].attempts == 1 and await audited(world) == []
             await world.wait(minutes=1)
             await notifier.run_due()
         finally:
             server.stop()
         assert (await world.participant("P1")).notices == []
+        assert await audited(world) == ["sent"]
     assert inbox == [["a@example.org"], ["b@example.org"]]
     assert logs[0].items() >= {"event": "notice_recipient_refused", "position": 2, "code": 450}.items()
 

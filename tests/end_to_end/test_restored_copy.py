@@ -85,6 +85,21 @@ async def test_on_telegram_the_restored_question_is_asked_again_before_a_typed_a
         assert await saved(site) == [4]
 
 
+async def test_a_copy_that_is_served_sends_nothing_and_the_original_is_found_from_another_folder(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    write_study(home)
+    (elsewhere := home / "elsewhere").mkdir()
+    async with FakeTwilio() as twilio, Site(home, twilio) as site:
+        await site.run("enrol", "P1", "--phone", PHONE)
+        copied = shutil.copytree(home, tmp_path / "copy")
+        async with Site(copied, twilio) as copy, Site(elsewhere, twilio) as original:
+            await copy.serve()
+            assert "is a copy" in (await copy.run("participants")).err and twilio.sent == []
+            await original.serve("--study", "../study.toml")
+            assert "1/10" in (await twilio.next_message(PHONE, 60)).text
+        assert len(twilio.sent) == 1 and not (elsewhere / "checkback-data").exists()
+
+
 async def test_a_listed_reply_that_is_refused_does_not_leave_the_question_open_for_the_next(tmp_path):
     async with open_world(tmp_path) as world:
         await world.enrol("P1")

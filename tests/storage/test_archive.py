@@ -30,14 +30,14 @@ async def test_a_late_day_of_a_diary_costs_what_an_early_one_does(tmp_path):
     async with open_world(tmp_path, diary_protocol("vas")) as world:
         await world.enrol("P1")
         costs = []
-        for day in range(50):
+        for day in range(365):
             with counting(world.store.database) as traffic:
                 await keep_diary(world, range(day, day + 1), 4)
             costs.append(traffic.written + traffic.read)
-        assert max(costs[40:]) < 1.05 * max(costs[15:25])
+        assert max(costs[355:]) < 1.05 * max(costs[15:25])
         participant = await world.participant("P1")
-        assert list(participant.visits) == [f"day-{n}" for n in range(1, 51)]
-        assert [alert.id for alert in participant.alerts] == list(range(1, 51))
+        assert list(participant.visits) == [f"day-{n}" for n in range(1, 366)]
+        assert [alert.id for alert in participant.alerts] == list(range(1, 366))
         assert all(len(each.answers) == 1 and each.wordings for each in participant.responses.values())
 
 

@@ -14,10 +14,12 @@ from storage.errors import StoreUnavailable
 from storage.staff_lists import StaffLists
 from storage.store import open_store
 from tests.support.backups import audit_faults
+from tests.support.processes import Site
 from tests.support.redis_servers import add_replica, cluster, reserved_port
 from tests.support.replicas import replicated
 from tests.support.rig import eventually
 from tests.support.stored import STUDY, change, create
+from tests.support.studies import write_study
 from tests.support.world import START, open_world
 
 
@@ -92,6 +94,10 @@ def time_out_waits(nodes) -> None:
                 node.ask("CLIENT", "UNBLOCK", client["id"], "TIMEOUT")
 
 
+def primaries_known_to(node) -> set[int]:
+    return {slots[2][1] for slots in node.ask("CLUSTER", "SLOTS")}
+
+
 async def test_a_cluster_starts_from_any_node_of_its_url_and_waits_for_each_primarys_replica(
     tmp_path, monkeypatch
 ):
@@ -101,7 +107,7 @@ async def test_a_cluster_starts_from_any_node_of_its_url_and_waits_for_each_prim
             url = Settings(redis_url=f"redis+cluster://{nodes}").redis_url
             async with open_store(url, tmp_path) as store:
                 await create(store, f"P{await store.lists.count(STUDY)}")
-        with add_replica(servers, servers.nodes[0]):
+        with add_replica(servers, servers.nodes[0]) as replica:
             async with open_store(url, tmp_path) as store:
                 assert await store.lists.count(STUDY) == 2
                 store.database._replicas = 1
@@ -115,6 +121,13 @@ async def test_a_cluster_starts_from_any_node_of_its_url_and_waits_for_each_prim
                 ports = [store.database.client.get_node_from_key(name).port for name in names]
                 assert confirmed == [port == servers.nodes[0].port for port in ports]
                 assert True in confirmed and False in confirmed
+            first, others = servers.nodes[0], servers.nodes[1:]
+            first.kill()
+            replica.ask("CLUSTER", "FAILOVER", "TAKEOVER")
+            await eventually(lambda: all(first.port not in primaries_known_to(node) for node in others))
+            write_study(tmp_path, id=STUDY)
+            async with Site(tmp_path, CHECKBACK_REDIS_URL=f"{servers.url},{live}") as site:
+                assert len((await site.run("participants", "--json")).json()) == 2
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,7 @@ def _copy(record: Record) -> Record:
 def _mirror_opt_out(turn: Turn) -> bool:
     switched = transitions.mirror_opt_out(turn)
     if switched and turn.participant.opted_out and turn.participant.is_active:
-        alerts.raise_unless_open(turn, "opt_out", "The patient opted out, and gets no more messages.")
+        alerts.raise_unless_open(turn, "opt_out", alerts.OPTED_OUT)
     return switched
 
 

@@ -1,17 +1,22 @@
 """Undoes a roster import as a batch. After a crash, undoing it again does the rest."""
 
 import asyncio
-from dataclasses import dataclass, field
+import secrets
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
 
+from bot import address_book, opt_outs
+from clinic.actions import import_trail, unmatched
 from clinic.actions.changes import act
 from clinic.wiring import Clinic
 from flows import events, inputs
 from flows.engine import LONGEST_REASON
-from flows.inputs.from_staff import Reinstate
+from flows.inputs.from_staff import Reinstate, SetAddress, SetAside
 from flows.staff.enrolment import DETAILS, FIELD_PREFIX
-from flows.state import Participant
+from flows.state import Record
 from instruments.errors import InputError
 from storage.imports import Batch, Imports
 from storage.keys import Ref
@@ -20,6 +25,13 @@ from storage.records import Snapshot
 _AT_ONCE = 250
 _NAMED = 20
 _REUSE_WITHIN = timedelta(days=1)
+_WITH_ADDRESS = ("channel", "address", "shares_phone")
+_AGAIN = "Imported again."
+# The console shows these too, so they name no command.
+_SET_ASIDE = "Answers or consent were set aside, as someone else may have given them"
+_OPTED_OUT = "Opted out from their own address meanwhile, and will get no messages"
+_STRANDED = "The earlier address could not be given back, so they get no messages until you enter one"
+_NOT_RESTORED = "Some details could not be given back, so check them"
 
 
 @dataclass
@@ -27,7 +39,13 @@ class Undone:
     withdrawn: int = 0
     restored: int = 0
     messaged: list[str] = field(default_factory=list)  # of those withdrawn
-    notes: list[str] = field(default_factory=list)  # what could not be undone
+    cases: dict[str, list[str]] = field(default_factory=dict)  # ids, by what staff need to know of them
+    remark: str = ""
+
+    @property
+    def notes(self) -> list[str]:
+        cases = (f"{words}: {', '.join(sorted(ids))}." for words, ids in self.cases.items())
+        return [*filter(None, [self.remark]), *cases]
 
     def summary(self) -> str:
         words = f"{self.withdrawn:,} withdrawn, and {self.restored:,} given their earlier details back."
@@ -42,66 +60,201 @@ async def batches(clinic: Clinic, study: str) -> list[Batch]:
 
 
 async def undo(clinic: Clinic, study: str, number: int, actor: str, reason: str = "") -> Undone:
-    imports, done = Imports(clinic.store.database, study), Undone()
-    batch = next((each for each in await imports.latest() if each.number == number), None)
+    """Given again, it only tries the addresses that it could not give back."""
+    imports = Imports(clinic.store.database, study)
+    kept = await imports.latest()
+    batch = next((each for each in kept if each.number == number), None)
     if batch is None:
         raise InputError(f"The study {study} has no import {number}. `checkback imports` lists them.")
-    if batch.undone_at:
-        done.notes.append(f"Import {number} was undone before, so nothing was changed.")
-        return done
     if len(why := f"Import {number} was undone. {reason}".strip()) > LONGEST_REASON:
         raise InputError("The reason is too long. Shorten it.")
+    run = _Undo(clinic, study, batch, kept, actor, why)
+    # Every wrong address comes off before any is given back, as rows may have taken each other's.
+    if batch.undone_at:
+        run.done.remark = f"Import {number} was undone before."
+    else:
+        await run.each(run.withdraw, batch.enrolled)
+    await run.each(run.take_off, batch.updated)
+    run.strays = {
+        each.address: each.id for each in await unmatched.waiting(clinic) if each.received_at >= batch.at
+    }
+    for shares_phone in (False, True):
+        ids = [each for each, change in run.owed.items() if change.shares_phone == shares_phone]
+        # Those who share a phone come last and one by one, as each is checked against the others.
+        await run.each(run.give_back, ids, 1 if shares_phone else _AT_ONCE)
+    run.done.restored = len(run.restored)
+    if not batch.undone_at:
+        batch.undone_at = clinic.clock()
+        await imports.save(batch)
+        await clinic.note(actor, f"undid import {number}", study)
+    return run.done
 
-    async def withdraw(ref: Ref) -> None:
-        snapshot = await clinic.store.records.load(ref)
-        if snapshot is None or snapshot.participant.ended not in (None, "excluded", "declined"):
-            return
-        await imports.set_undone(ref.id, True)
-        after = await act(clinic, ref, inputs.Withdraw(why), actor)
-        done.withdrawn += 1
-        if _was_messaged(snapshot.participant):
-            done.messaged.append(ref.id)
-        if any(response.answers for response in after.participant.responses.values()):
-            done.notes.append(
-                f"{ref.id} had answered, and the answers are kept. `reinstate` or `erase` them."
-            )
 
-    async def restore(ref: Ref) -> None:
-        if earlier := await _earlier_details(clinic, ref, batch):
-            details = {name: earlier.pop(name) for name in DETAILS if name in earlier}
-            if "address" in details and "channel" not in details:
-                # An address with no channel is taken for a phone number.
-                details["channel"] = (await clinic.turns.load(ref)).participant.channel
-            fields = {name.removeprefix(FIELD_PREFIX): value for name, value in earlier.items()}
-            await act(clinic, ref, inputs.Update(**details, fields=fields), actor)
-            done.restored += 1
+class _Undo:
+    def __init__(
+        self, clinic: Clinic, study: str, batch: Batch, kept: list[Batch], actor: str, why: str
+    ) -> None:
+        self.clinic, self.study, self.batch, self.actor, self.why = clinic, study, batch, actor, why
+        self.done = Undone()
+        self.restored: set[str] = set()
+        self.owed: dict[str, SetAddress] = {}  # the addresses to give back, by id
+        self.strays: dict[str, str] = {}  # the id of an unmatched message, by its address
+        # Earlier imports that were undone after this one had overwritten them, with the ids that they updated.
+        self.beneath = [
+            (each, set(each.updated))
+            for each in kept
+            if each.number < batch.number and each.undone_at and each.undone_at >= batch.at
+        ]
 
-    # Withdrawals come first: they free the numbers that others may need back.
-    for step, ids in ((withdraw, batch.enrolled), (restore, batch.updated)):
-        for first in range(0, len(ids), _AT_ONCE):
-            refs = [Ref(study, each) for each in ids[first : first + _AT_ONCE]]
-            results = await asyncio.gather(*map(step, refs), return_exceptions=True)
+    async def each(
+        self, step: Callable[[Snapshot], Awaitable[None]], ids: list[str], at_once: int = _AT_ONCE
+    ) -> None:
+        async def one(ref: Ref) -> None:
+            snapshot = await self.clinic.store.records.load(ref)
+            if snapshot and snapshot.participant.ended != "erased":
+                await step(snapshot)
+
+        for first in range(0, len(ids), at_once):
+            refs = [Ref(self.study, each) for each in ids[first : first + at_once]]
+            results = await asyncio.gather(*map(one, refs), return_exceptions=True)
             for ref, result in zip(refs, results, strict=True):
                 if isinstance(result, InputError):
-                    done.notes.append(f"{ref.id} was left as it is: {' '.join(result.faults)}")
+                    self._note(ref, _NOT_RESTORED)
                 elif result:
                     raise result
-    batch.undone_at = clinic.clock()
-    await imports.save(batch)
-    await clinic.note(actor, f"undid import {number}", study)
-    return done
+
+    async def withdraw(self, snapshot: Snapshot) -> None:
+        ref, prompt = snapshot.ref, snapshot.participant.prompt
+        if takes_part := snapshot.participant.ended in (None, "excluded", "declined"):
+            await Imports(self.clinic.store.database, self.study).set_undone(ref.id, True)
+            await act(self.clinic, ref, inputs.Withdraw(self.why), self.actor)
+            self.done.withdrawn += 1
+        traces = await self._set_aside(snapshot, is_new=True)
+        if takes_part and (traces.was_messaged or (prompt and prompt.began_at)):
+            self.done.messaged.append(ref.id)
+
+    async def take_off(self, snapshot: Snapshot) -> None:
+        ref, participant, address = snapshot.ref, snapshot.participant, snapshot.identity.address
+        traces = await self._traces(ref, is_new=False)
+        if change := traces.changes.get("address"):
+            channel = traces.before("channel", participant.channel)
+            # With no address and the earlier channel, it is one that an undo has taken off already.
+            is_off = address is None and participant.channel == channel
+            is_wrong = address == change.new and (address is not None or "channel" in traces.earlier())
+            shares_phone = traces.before("shares_phone", participant.shares_phone)
+            if is_wrong and not self.batch.undone_at:
+                await _drop(
+                    self.clinic, snapshot, SetAddress(channel, None, self.why, shares_phone), self.actor
+                )
+                is_off = True
+                if change.old is None:
+                    self.restored.add(ref.id)
+            if is_off and change.old:
+                self.owed[ref.id] = SetAddress(channel, change.old, self.why, shares_phone)
+        if self.batch.undone_at:
+            return
+        earlier = (await self._set_aside(snapshot, is_new=False)).earlier()
+        details: dict[str, Any] = {
+            name: old or "" for name, old in earlier.items() if name in DETAILS and name not in _WITH_ADDRESS
+        }
+        fields = {
+            name.removeprefix(FIELD_PREFIX): old or ""
+            for name, old in earlier.items()
+            if name not in (*DETAILS, *_WITH_ADDRESS)
+        }
+        if details or fields:
+            await act(self.clinic, ref, inputs.Update(**details, fields=fields, reason=self.why), self.actor)
+            self.restored.add(ref.id)
+
+    async def give_back(self, snapshot: Snapshot) -> None:
+        clinic, ref, change = self.clinic, snapshot.ref, self.owed[snapshot.ref.id]
+        address = await clinic.store.addresses.get(change.channel, change.address or "")
+        # The confirmation that a phone is shared is stored with whoever joined it last.
+        others = (each.participant for each in await address_book.members(clinic.store, address))
+        if any(each.is_active and each.shares_phone and each.enrolled_at < self.batch.at for each in others):
+            change = replace(change, shares_phone=True)
+        if address.opted_out:
+            change = replace(change, opted_out=True)
+            self._note(ref, _OPTED_OUT)
+        elif (stray := self.strays.pop(change.address or "", None)) and not address.members:
+            # What the patient wrote meanwhile matched nobody. It comes first, since it may ask to stop.
+            with suppress(InputError):  # staff have just dealt with it
+                await unmatched.attach(clinic, stray, ref, self.actor)
+        try:
+            await act(clinic, ref, change, self.actor)
+            self.restored.add(ref.id)
+        except address_book.Conflict:
+            await act(clinic, ref, replace(change, address=None, is_stranded=True), self.actor)
+            self.restored.discard(ref.id)
+            self._note(ref, _STRANDED)
+
+    async def _traces(self, ref: Ref, is_new: bool) -> import_trail.Traces:
+        lines = (await self.clinic.store.audit.trail(ref)).lines
+        traces = import_trail.read(lines, self.batch, is_new)
+        for batch, ids in self.beneath:
+            if ref.id in ids:
+                traces.reach_past(import_trail.read(lines, batch, is_new=False))
+        return traces
+
+    async def _set_aside(self, before: Snapshot, is_new: bool) -> import_trail.Traces:
+        """Called once no reply can be saved, so that the trail holds the stranger's last one."""
+        traces = await self._traces(before.ref, is_new)
+        if traces.answers or traces.overruled:
+            after = await act(self.clinic, before.ref, traces.set_aside(self.why), self.actor)
+            if any(a.kind == "set_aside" for a in after.participant.alerts[len(before.participant.alerts) :]):
+                self._note(before.ref, _SET_ASIDE)
+        return traces
+
+    def _note(self, ref: Ref, words: str) -> None:
+        self.done.cases.setdefault(words, []).append(ref.id)
 
 
-async def may_reuse(clinic: Clinic, snapshot: Snapshot) -> bool:
+async def _drop(clinic: Clinic, snapshot: Snapshot, change: SetAddress, actor: str) -> None:
+    """Staff cannot decide a probable opt-out once its address is off the record, so it counts as one."""
+    participant, now = snapshot.participant, clinic.clock()
+    holds = (participant.hold, participant.undecided and participant.undecided[0])
+    address = await address_book.address_of(clinic.store, snapshot.record) if "may_stop" in holds else None
+    if address:
+        await opt_outs.impose(clinic.store, address, secrets.token_hex(8), at=now, now=now, is_blocked=False)
+    await act(clinic, snapshot.ref, change, actor)
+
+
+def _is_moved(record: Record, details: inputs.Enrol) -> bool:
+    return (record.participant.channel, record.identity.address) != (details.channel, details.address)
+
+
+def is_recent(clinic: Clinic, snapshot: Snapshot) -> bool:
+    return clinic.clock() - snapshot.participant.enrolled_at <= _REUSE_WITHIN
+
+
+async def may_reuse(clinic: Clinic, snapshot: Snapshot, details: inputs.Enrol, update: bool) -> bool:
     """Whether the right roster may take over an id that the wrong one took. Visits still count from then."""
-    participant = snapshot.participant
-    if participant.ended != "withdrawn" or clinic.clock() - participant.enrolled_at > _REUSE_WITHIN:
+    participant, ref = snapshot.participant, snapshot.ref
+    if participant.ended != "withdrawn" or any(each.answers for each in participant.responses.values()):
         return False
-    has_answered = any(response.answers for response in participant.responses.values())
-    has_agreed = participant.consent is not None and participant.consent.how != "on_file"
-    if participant.heard_at or participant.opted_out or has_answered or has_agreed:
+    is_moved = _is_moved(snapshot.record, details)
+    if not (is_recent(clinic, snapshot) or (update and is_moved)):
         return False
-    return await Imports(clinic.store.database, snapshot.ref.study).is_undone(snapshot.ref.id)
+    if not is_moved and (participant.opted_out or "declined" in participant.schedule.endings):
+        return False  # the address was right, so the refusal is the patient's own
+    if not await Imports(clinic.store.database, ref.study).is_undone(ref.id):
+        return False
+    # Staff may have reinstated them since the undo, and then withdrawn them for good.
+    reasons = ""
+    for line in (await clinic.store.audit.trail(ref)).lines:
+        if isinstance(line.event, events.Withdrawn):
+            reasons = ""
+        elif isinstance(line.event, events.ReasonGiven):
+            reasons += line.event.text
+    return reasons.startswith("Import ") and " was undone." in reasons
+
+
+async def vacate(clinic: Clinic, study: str, details: inputs.Enrol, actor: str) -> None:
+    """Comes before any `reuse`, since the right roster may give the address to another row."""
+    snapshot = await clinic.turns.load(Ref(study, details.id))
+    if _is_moved(snapshot.record, details):
+        await _drop(clinic, snapshot, SetAddress(details.channel, None, _AGAIN), actor)
+        await act(clinic, snapshot.ref, SetAside(consent=None, hold=None, reason=_AGAIN), actor)
 
 
 async def reuse(clinic: Clinic, study: str, details: inputs.Enrol, actor: str, is_eligible: bool) -> None:
@@ -120,33 +273,6 @@ async def reuse(clinic: Clinic, study: str, details: inputs.Enrol, actor: str, i
     )
     await act(clinic, ref, change, actor)
     if is_eligible:
-        if (await act(clinic, ref, Reinstate("Imported again."), actor)).participant.excluded:
+        if (await act(clinic, ref, Reinstate(_AGAIN), actor)).participant.excluded:
             await act(clinic, ref, change, actor)  # a withdrawn participant is not screened
         await Imports(clinic.store.database, study).set_undone(ref.id, False)
-
-
-def _was_messaged(participant: Participant) -> bool:
-    prompt = participant.prompt
-    return bool(participant.heard_at or (prompt and prompt.began_at))
-
-
-async def _earlier_details(clinic: Clinic, ref: Ref, batch: Batch) -> dict[str, Any]:
-    """What the import replaced, from the audit trail. A detail that was changed again since is left out."""
-    earlier: dict[str, Any] = {}
-    for line in (await clinic.store.audit.trail(ref)).lines:
-        match line.event:
-            case events.IdentityChanged(what, old, _):
-                pass
-            case events.Changed(what, str() | None as old, _) if what in DETAILS:
-                pass
-            case _:
-                continue
-        if line.actor == batch.by and batch.at <= line.at <= (batch.ended_at or line.at):
-            earlier.setdefault(what, old or "")
-        elif line.at > batch.at:
-            earlier.pop(what, None)
-            if what == "address":
-                earlier.pop("channel", None)  # the newer address belongs to the channel as it is
-    if earlier.get("address") == "":
-        del earlier["address"]  # the channel that is restored had none yet
-    return earlier

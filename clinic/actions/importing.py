@@ -57,6 +57,9 @@ class ImportPlan:
         total = self.messaged_now + self.messaged_later.total()
         return f"{total:,} will be texted: {', '.join(parts)}." if total else "Nobody will be texted yet."
 
+    def warn(self, row: RosterRow, warning: str) -> None:
+        self.warnings.append(f"{self.name}, row {row.number}: {warning}")
+
     def note_first_message(self, outcome: engine.Outcome, is_new: bool) -> None:
         participant = outcome.record.participant
         if any(isinstance(event, Queued) for event in outcome.events):
@@ -117,8 +120,12 @@ async def _plan_row(
     address = sharer = None
     try:
         existing = await clinic.store.records.load(ref)
-        if existing and await import_undo.may_reuse(clinic, existing):
+        if existing and await import_undo.may_reuse(clinic, existing, details, update):
             plan.reused.add(row.id)
+            if not import_undo.is_recent(clinic, existing):
+                plan.warn(row, f"{row.id}'s visits still count from the import that was undone.")
+        elif existing and existing.participant.ended == "withdrawn":
+            plan.warn(row, f"{row.id} stays withdrawn, and gets no messages unless you reinstate them.")
         if existing is None or row.id in plan.reused:
             outcome = engine.enrol(
                 replace(await clinic.turns.context(protocol, None), is_held=False), details
@@ -131,12 +138,12 @@ async def _plan_row(
         elif not (changed := enrolling.differences(existing, details, has_language=row.has_language)):
             await clinic.store.records.confirm(ref)
             plan.unchanged += 1
-            if existing.participant.ended == "withdrawn":
-                plan.warnings.append(
-                    f"{plan.name}, row {row.number}: {row.id} stays withdrawn. `reinstate` undoes that."
-                )
+        elif existing.participant.opted_out and {"channel", TRAITS[row.channel].address_name} & {*changed}:
+            raise InputError(
+                f"{row.id} has opted out, so a roster cannot give them another address. Remove the row. "
+                f"If the address was wrong, update {row.id} alone and give a reason."
+            )
         elif update:
-            # No reason is given for them, so that a roster cannot move someone who opted out to a new number.
             change = enrolling.as_update(details, changed, reason="")
             address = await enrolling.rehearse_update(clinic, existing, change)
             plan.changed.append((row, change))
@@ -192,6 +199,10 @@ async def apply_import(
         clinic.clock(), actor, [row.id for row in plan.new], [row.id for row, _ in plan.changed]
     )
     plan.batch = noted.number
+    reused = [_details(row) for row in plan.new if row.id in plan.reused]
+    for first in range(0, len(reused), _AT_ONCE):
+        some = reused[first : first + _AT_ONCE]
+        await asyncio.gather(*(import_undo.vacate(clinic, study, details, actor) for details in some))
     late: list[str] = []
     # Those who share a phone come last and one by one, as each is checked against the others who have it.
     alone, sharing = ([pair for pair in work if pair[0].shares_phone == shares] for shares in (False, True))

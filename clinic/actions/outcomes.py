@@ -63,7 +63,8 @@ def _obstacle(participant: Participant) -> str | None:
         "the participant is paused": participant.paused,
         "the participant is on hold": participant.awaits_decision,
         "messages to this address do not arrive": participant.undeliverable,
-        "the start link has not been opened": not participant.reachable,
+        "the start link has not been opened": not participant.reachable and participant.traits.joins_by_link,
+        "there is no address": not (participant.reachable or participant.traits.joins_by_link),
         "the patient has not consented": participant.consent is None,
     }
     return next((text for text, applies in obstacles.items() if applies), None)

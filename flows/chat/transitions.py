@@ -7,14 +7,15 @@ Standing: whether we may start a message. Only `open` allows it.
     from            event                                  to
     no address      set_address                            open
     any             set_address to none                    no address
-    any             mirror_opt_out after STOP              opted out
+    any             mirror_opt_out after STOP,             opted out
+                    keep_opted_out
     opted out       mirror_opt_out after START,            open
                     set_address
     open            set_paused                             paused, and back
     open            note_send: AddressFailed               undeliverable
     undeliverable   hear, retry, set_address               open
     any             end, screen                            ended: declined, withdrawn, erased, excluded or deceased
-    declined        undo_decline                           open
+    declined        undo_decline, forget_invitation        open
     excluded        screen                                 open
     withdrawn,      reinstate                              open
     deceased
@@ -29,6 +30,7 @@ Hold: what waits for staff. `unread` holds reminders, and a new visit for three 
     wrong_person    set_address                            none
     any             lift_hold, set_paused to False, end    none
     none            reinstate                              the undecided hold that `end` set aside
+    any             restore_hold                           the one from before a stranger wrote
 
 Question: the one item, or the consent, that a reply would answer.
 
@@ -73,7 +75,7 @@ from flows.delivery import attempts, news, outbox
 from flows.events import Changed, OptedIn, OptedOut
 from flows.inputs import DeliveryResult
 from flows.questionnaire.alerts import A_MESSAGE, retract_open
-from flows.state import Ending, Message, Prompt, Response
+from flows.state import Ending, Message, Pace, Prompt, Response
 from flows.state.chat import Hold, Offer
 from flows.study.durations import Duration
 from flows.turn import Turn
@@ -123,6 +125,25 @@ def set_address(turn: Turn, is_known: bool) -> None:
     _settle_undecided(turn, "wrong_person")
     if chat.hold == "wrong_person":
         lift_hold(turn)
+
+
+def keep_opted_out(turn: Turn) -> bool:
+    """The patient said STOP while the participant had another address. Returns whether that is news."""
+    if is_news := not turn.participant.opted_out:
+        turn.participant.opted_out = True
+        turn.log(OptedOut())
+    return is_news
+
+
+def forget_invitation(turn: Turn) -> None:
+    """It went to someone else, so the patient is treated as never having heard from us."""
+    chat = turn.participant
+    if chat.ended == "declined":
+        chat.ended = None
+        retract_open(turn, "opt_out", "it came from a wrong address")
+    close_visit(turn)
+    chat.invited_at = chat.heard_at = chat.crisis_at = None
+    chat.pace = Pace()
 
 
 def set_paused(turn: Turn, paused: bool) -> None:
@@ -205,6 +226,13 @@ def lift_hold(turn: Turn) -> None:
     if chat.hold:
         turn.log(Changed("hold", chat.hold, None))
         chat.hold, chat.held_at, chat.asked_to_stop = None, None, False
+
+
+def restore_hold(turn: Turn, own: Hold | None) -> None:
+    turn.participant.undecided = None
+    lift_hold(turn)
+    if own:
+        hold(turn, own)
 
 
 def _settle_undecided(turn: Turn, reason: Hold) -> None:
@@ -319,6 +347,12 @@ def finish_visit(turn: Turn, last: Response) -> None:
     close_question(turn)
     turn.participant.dropped_at = None
     turn.participant.back_to, turn.participant.back_until = last.key, turn.now + BACK_WINDOW
+
+
+def forget_last_answer(turn: Turn) -> None:
+    """It was set aside, so neither BACK nor the open question may follow from it."""
+    close_question(turn)
+    turn.participant.back_to = None
 
 
 def postpone(turn: Turn) -> None:

@@ -159,8 +159,32 @@ class Reinstate:
     reason: str
 
 
+@dataclass(frozen=True, slots=True)
+class SetAddress:
+    """For undoing an import. Unlike `Update`, it can leave any channel with no address."""
+
+    channel: ChannelName
+    address: str | None
+    reason: str
+    shares_phone: bool = False
+    opted_out: bool = False  # the patient has opted out at their own address
+    is_stranded: bool = False  # that address cannot be given back, and staff are to be told
+
+
+@dataclass(frozen=True, slots=True)
+class SetAside:
+    """Takes back what someone else said from a wrong address. `consent` and `hold` are the patient's own."""
+
+    answers: frozenset[tuple[str, str]] = frozenset()  # (response, item)
+    consent: Literal["keep", "declined"] | None = "keep"
+    hold: Literal["keep"] | Hold | None = "keep"
+    reason: str = ""
+
+
 StaffInput = (
-    Reopen
+    SetAddress
+    | SetAside
+    | Reopen
     | Repeat
     | Restart
     | SetRespondent

@@ -12,6 +12,7 @@ MAX_OPEN_MESSAGES = 20  # further ones are in the transcript only
 MAX_OPEN_PRESSING = 40  # the same limit for urgent messages and holds, which small talk must not crowd out
 MAX_NOTICE_ATTEMPTS = 36  # about a day
 A_MESSAGE = "The patient wrote a message."
+OPTED_OUT = "The patient opted out, and gets no more messages."
 CAN_REOPEN = "The visit can be reopened."
 _UNTRUE = " No longer true: "
 _LONGEST_NOTICE_WAIT_SECONDS = 3600

@@ -47,6 +47,8 @@ def _require_reachable(turn: Turn) -> None:
     require_taking_part(turn)
     if not participant.traits.has_address:
         raise InputError(f"{participant.id} answers in person, and gets no messages.")
+    if not (participant.reachable or participant.traits.joins_by_link):
+        raise InputError(f"{participant.id} has no number or address. Enter one first.")
     if not participant.reachable:
         raise InputError(
             f"{participant.id} has not opened the {participant.traits.label} link yet. Give them a new one."

@@ -7,7 +7,7 @@ from flows.inputs import from_staff
 from flows.inputs.follow_up import FollowUp
 from flows.questionnaire import alerts
 from flows.schedule import plan_changes
-from flows.staff import actions, casework, endings, enrolment, paper, visit_actions
+from flows.staff import actions, casework, endings, enrolment, paper, visit_actions, wrong_address
 from flows.turn import Turn
 from instruments.errors import InputError
 
@@ -50,6 +50,10 @@ def _carry_out(turn: Turn, action: from_staff.StaffInput) -> None:
             enrolment.issue_link(turn, action)
         case from_staff.Update():
             enrolment.update(turn, action)
+        case from_staff.SetAddress():
+            wrong_address.set_address(turn, action)
+        case from_staff.SetAside():
+            wrong_address.set_aside(turn, action)
         case from_staff.SetPaused():
             if turn.participant.ended in ("withdrawn", "deceased"):
                 actions.require_taking_part(turn)

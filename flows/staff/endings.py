@@ -94,13 +94,13 @@ def reinstate(turn: Turn) -> None:
     turn.log(Reinstated())
     for key, visit in list(participant.visits.items()):
         if visit.cut_short and not earlier:
-            _take_up(turn, key)
+            take_up(turn, key)
         elif visit.status == "deceased":
             _count_as_missed(turn, key)
     plan_changes.realign(turn)
 
 
-def _take_up(turn: Turn, key: str) -> None:
+def take_up(turn: Turn, key: str) -> None:
     visit = turn.participant.visits[key]
     if visit.wanted_at or visits.has_answers(turn.participant, key):
         visits.queue(turn, key, visit.wanted_at or visit.opened_at, visit.expires_at)

@@ -93,7 +93,7 @@ def update(turn: Turn, change: Update) -> None:
                 f"{participant.id} has opted out, and would get messages again at a new address. "
                 "Give a reason, such as that the old number was wrong."
             )
-        _set_address(turn, channel, change.address)
+        set_address(turn, channel, change.address)
     # Eligibility is not rechecked once a participant has been messaged, or asked in person or on paper.
     has_begun = participant.messages or participant.responses or participant.superseded
     may_screen = participant.ended == "excluded" or not (has_begun or participant.ended)
@@ -132,7 +132,7 @@ def sort_fields(turn: Turn, fields: dict[str, str]) -> None:
             )
 
 
-def _set_address(turn: Turn, channel: ChannelName, address: str | None) -> None:
+def set_address(turn: Turn, channel: ChannelName, address: str | None) -> None:
     participant, identity = turn.participant, turn.identity
     if participant.opted_out and participant.ended is None:
         turn.log(Changed("opted_out", True, False))
@@ -167,7 +167,7 @@ def link_works(record: Record, link: str, now: datetime) -> bool:
 def open_link(turn: Turn, opened: OpenLink) -> None:
     if not link_works(turn.record, opened.link, turn.now):
         raise InputError("This link has been used, replaced or has expired.")
-    _set_address(turn, turn.participant.channel, opened.address)
+    set_address(turn, turn.participant.channel, opened.address)
     turn.replying = True
     transitions.hear(turn)
     transitions.settle_stop(turn)  # opening the link is as good as START

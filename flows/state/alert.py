@@ -17,6 +17,7 @@ AlertKind = Literal[
     "misconfigured",
     "off_schedule",
     "clock",
+    "set_aside",
 ]
 NoticeRoute = Literal["email", "webhook"]
 

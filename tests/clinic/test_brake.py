@@ -181,7 +181,7 @@ async def test_an_import_is_undone_as_a_batch_and_the_right_roster_can_take_its_
 
         done = await import_undo.undo(world.clinic, "neck", plan.batch, "nurse")
         assert (done.withdrawn, done.restored, sorted(done.messaged)) == (3, 1, ["P0", "P1", "P2"])
-        assert "P2 had answered" in done.notes[0]
+        assert "set aside" in done.notes[0] and done.notes[0].endswith(": P2.")
         old = (await world.clinic.turns.load(world.ref("OLD"))).record
         assert (old.identity.address, old.identity.name, old.fields) == (phone(50), "Ada", {})
         await world.wait(hours=2)
@@ -192,8 +192,6 @@ async def test_an_import_is_undone_as_a_batch_and_the_right_roster_can_take_its_
         again = (await world.clinic.turns.load(world.ref("P0"))).record
         assert (again.identity.name, again.fields, again.participant.status) == (None, {}, "active")
         assert len(world.received(phone(10))) == 1 and len(world.texts("P0")) == 1
-        with pytest.raises(InputError, match="P2 is already enrolled"):
-            await imported(world, roster(10, 3))
         assert (await import_undo.undo(world.clinic, "neck", plan.batch, "nurse")).withdrawn == 0
 
 

@@ -142,7 +142,8 @@ def imports(
         for batch in batches:
             if batch.number == undo and not (yes or batch.undone_at):
                 confirm(
-                    f"{len(batch.enrolled):,} will be withdrawn, and {len(batch.updated):,} updates undone.",
+                    f"{len(batch.enrolled):,} will be withdrawn, and {len(batch.updated):,} updates undone. "
+                    "Answers and consent from the addresses that it gave will be set aside.",
                     "Go on?",
                 )
         done = await import_undo.undo(clinic, ours.id, undo, actor(), reason)

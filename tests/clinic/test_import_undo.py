@@ -11,15 +11,16 @@ from flows.inputs.from_staff import Reinstate
 from instruments.errors import InputError
 from tests.clinic.test_brake import imported
 from tests.support.console import open_console, text_of
+from tests.support.item_kinds import REMARK, REPLIES, kinds_protocol
 from tests.support.rig import phone
 from tests.support.studies import make_protocol
 from tests.support.world import open_world
 
 
 @asynccontextmanager
-async def clinic_of(folder, **keys):
+async def clinic_of(folder, protocol=None, **keys):
     """Phones are named by their numbers. The audit trails must verify at the end."""
-    async with open_world(folder, make_protocol(**{"instruments": ["ndii"], **keys})) as world:
+    async with open_world(folder, protocol or make_protocol(**{"instruments": ["ndii"], **keys})) as world:
         world.numbers |= {n: phone(n) for n in (1, 2, 3, 101, 102, 103)}
         yield world
         assert (await Verification(world.clinic, "neck").run()).faults == []
@@ -146,6 +147,20 @@ async def test_a_strangers_answers_are_set_aside_and_the_patients_own_stand(tmp_
         assert "2/10" in world.texts(1)[-1] and list(participant.visits) == ["test"]
         await world.says(1, *[1] * 9)
         assert options((await world.participant("P1")).responses.values()) == [[2, *[1] * 9]]
+
+
+async def test_the_patients_later_dates_and_texts_are_in_both_responses(tmp_path):
+    async with clinic_of(tmp_path, kinds_protocol()) as world:
+        await load(world, {"P1": 1})
+        await load(world, {"P1": 101})
+        await world.says(101, REPLIES[0])
+        await world.staff("P1", inputs.Update(address=phone(1)))
+        await world.says(1, *REPLIES[1:])
+        await undo(world, 2)
+        record = (await world.clinic.turns.load(world.ref("P1"))).record
+        (old,), new = record.participant.superseded, record.participant.responses["test/home"]
+        assert old.answers.keys() - new.answers.keys() == {"heat"} and "1/7" in world.texts(1)[-1]
+        assert list(record.identity.texts.values()) == [REMARK, REMARK]
 
 
 async def test_answers_are_set_aside_after_the_window_and_after_staff_fixed_the_number(tmp_path):

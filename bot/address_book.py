@@ -96,7 +96,9 @@ async def claim(store: Store, ref: Ref, before: Record | None, after: Record, no
             _require_own_label(ref, after, await members(store, known))
     while (is_new or is_newly_shared) and (needed := _needed(after)):
         address = await store.addresses.get(*needed)
-        rivals = await require_free(store, address, ref, now, after if shares else None, is_new=is_new)
+        # An undone import gives an opted-out number back to a participant who is marked as opted out.
+        is_checked = is_new and not (address.opted_out and after.participant.opted_out)
+        rivals = await require_free(store, address, ref, now, after if shares else None, is_new=is_checked)
         present = await members(store, address) if shares else []
         if not (rivals := rivals or _last_user(ref, after, present)):
             address = address.given_to(ref, now)

@@ -8,7 +8,7 @@ from flows.chat.conversation import LONGEST_TEXT
 from flows.chat.shared_phone import is_same_person, mentions_label
 from flows.chat.transitions import is_stronger
 from flows.inputs import AttachMessage, Erase, StaffInput, Update, Withdraw
-from flows.inputs.from_staff import Deceased
+from flows.inputs.from_staff import Deceased, SetAddress
 from flows.reading.concerns import Concern, concern
 from flows.state import Record
 from instruments.errors import InputError
@@ -60,7 +60,7 @@ async def spread(turns: Turns, address: Address, inbound: Inbound, hearers: list
 
 async def hand_on(turns: Turns, ref: Ref, action: StaffInput) -> None:
     """Called before an action that may end a participant's use of a phone, so that nothing is sent in between."""
-    if not isinstance(action, Deceased | Withdraw | Erase | Update):
+    if not isinstance(action, Deceased | Withdraw | Erase | Update | SetAddress):
         return
     record = (await turns.load(ref)).record
     before = record.participant

@@ -66,11 +66,12 @@ async def test_a_stop_stays_with_the_number_that_sent_it(tmp_path):
         await world.wait(hours=2)
         assert [world.texts(n) for n in (3, 102, 103)] == before
         assert await standing(world, "P2") == ("active", 2)
-        assert await standing(world, "P3") in (("opted_out", 3), ("opted_out", None))
+        assert await standing(world, "P3") == ("opted_out", 3)
         assert "Opted out" in done.notes[0] and done.notes[0].endswith(": P3.")
         await world.says(103, 5)
         assert options((await world.participant("P3")).responses.values()) == []
         assert alerts(await world.participant("P2")) == []
+        assert "1/10" in (await world.says(3, "START"))[-1]
 
 
 async def test_a_probable_stop_from_either_number_is_obeyed(tmp_path):

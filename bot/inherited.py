@@ -1,26 +1,34 @@
 """Whether a reply can be trusted to answer a question that came with a restored or copied store.
 
-The original may have gone on to later questions, and a typed reply does not say which one it answers.
+The original may have sent other messages since, and a typed reply does not say which one it answers.
 """
 
-from bot.channels.base import Inbound
+from bot.channels.base import Inbound, Listed
 from bot.sender import Sender
-from storage.addresses import Address
+from bot.turn_loop import Turns
+from flows.inputs.from_system import DoubtQuestion
+from flows.state import Prompt
 from storage.records import Snapshot
 
 
-def is_doubtful(snapshot: Snapshot, address: Address, inbound: Inbound, sender: Sender) -> bool:
-    participant = snapshot.participant
-    if participant.prompt is None or participant.prompt.serial != snapshot.inherited:
+def _question(snapshot: Snapshot) -> Prompt | None:
+    prompt = snapshot.participant.prompt
+    return prompt if prompt and prompt.serial == snapshot.inherited else None
+
+
+def is_doubtful(snapshot: Snapshot, inbound: Inbound, sender: Sender) -> bool:
+    if _question(snapshot) is None or inbound.is_inherited:
         return False
-    # The original may have saved an earlier reply that this store refused, as the list's times are coarser.
-    if snapshot.has_inherited_reply:
-        return True
-    # The original may have passed the phone to someone else.
-    if address.is_shared_by(snapshot.ref):
-        return True
-    # By then the original had something of its own to do, such as closing this visit and opening the next.
-    if participant.wake_at and participant.wake_at <= inbound.arrived_at:
-        return True
-    # The provider's list is read in order, so its first new reply is the one that followed this question.
-    return sender.held if inbound.replayed else sender.may_have_missed(inbound.channel)
+    return inbound.replayed or sender.may_have_missed(inbound.channel)
+
+
+async def note_sent(turns: Turns, sent: Listed) -> None:
+    """If this store does not know the message, its own question is no longer the last on the phone."""
+    store = turns.store
+    holder = (await store.addresses.get(sent.channel, sent.address)).holder
+    snapshot = await store.records.load_recent(holder) if holder else None
+    if snapshot is None or (prompt := _question(snapshot)) is None:
+        return
+    is_earlier = prompt.provider_at is not None and sent.written_at < prompt.provider_at
+    if not (is_earlier or await store.audit.lately_sent(snapshot.ref, sent.provider_id)):
+        await turns.apply(snapshot.ref, DoubtQuestion(prompt.serial), send_now=False)

@@ -8,10 +8,9 @@ from datetime import datetime
 from bot.channels.base import Inbound
 from bot.channels.wishes import Wish, wished_at
 from storage.addresses import Address
-from storage.backup.erasures import ErasureList, Subscription, standing_opt_outs
+from storage.backup.erasures import ErasureList
+from storage.backup.list_entries import Subscription
 from storage.store import Store
-
-_LONGEST_WRITE_SECONDS = 2
 
 
 async def follow_wish(store: Store, address: Address, inbound: Inbound, wish: Wish, now: datetime) -> Address:
@@ -45,17 +44,5 @@ async def impose(
 
 
 async def _list(store: Store, address: Address, at: datetime) -> None:
-    listed = await ErasureList.of(store.database)
     entry = Subscription(address.channel, address.digest, address.opted_out, address.changes, at)
-    await listed.add_where_possible(await listed.folders(), [entry], _LONGEST_WRITE_SECONDS)
-
-
-async def repeat(store: Store, now: datetime) -> None:
-    """Comes after a released store has caught up, so that the answers from before each opt-out are saved."""
-    listed = await ErasureList.of(store.database)
-    for stop in standing_opt_outs(await listed.pending()):
-        address = await store.addresses.by_digest(stop.channel, stop.address)
-        # With its own time, so that a later START in the store holds, and an earlier one found later does not.
-        at, input_id = min(stop.at, now), f"listed:{stop.at.timestamp()}"
-        await impose(store, address, input_id, at=at, now=now, is_blocked=False)
-    await listed.clear_pending()
+    await (await ErasureList.of(store.database)).note([entry])

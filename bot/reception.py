@@ -107,10 +107,10 @@ class Reception:
                 confirmed=inbound.keyword == "stop",
                 doubtful=has_stepped
                 or timing.is_doubtful
-                or inherited.is_doubtful(snapshot, address, inbound, self._sender),
+                or inherited.is_doubtful(snapshot, inbound, self._sender),
                 is_undated=timing.is_undated,
                 is_listed=inbound.replayed,
-                is_inherited=inbound.replayed and self._sender.is_behind,
+                is_inherited=inbound.is_inherited or self._sender.is_silent,
                 place=inbound.place,
                 may_be_anothers=may_be_anothers,
             )

@@ -11,7 +11,7 @@ from functools import partial
 import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
-from bot import opt_outs, study_edits
+from bot import inherited, since_backup, study_edits
 from bot.backlog import Backlog
 from bot.channels.base import Channel, DeliveryReport, Host, Job
 from bot.clock_watch import ClockWatch
@@ -56,6 +56,7 @@ class Bot:
             receive=self.reception.receive,
             receive_report=self._receive_report,
             is_held=lambda: self.sender.held,
+            note_sent=partial(inherited.note_sent, turns),
         )
         self._listeners = {name: channel.listen(host) for name, channel in channels.items()}
         self.reception.listeners = self._listeners
@@ -175,7 +176,7 @@ class Bot:
         if is_held:
             self.note_outage()
         elif sender.is_behind and not sender.catching_up:
-            await opt_outs.repeat(self._store, self._turns.clock())
+            await since_backup.repeat(self._turns)
             await meta.note_caught_up()
             sender.is_behind = False
 

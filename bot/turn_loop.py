@@ -11,6 +11,7 @@ from bot import address_book
 from bot.channels.base import Clock
 from bot.served_studies import Protocols
 from flows import engine, inputs
+from flows.chat.restored import why_stopped
 from flows.delivery import attempts
 from flows.engine import Outcome
 from flows.inputs.from_form import UseForm
@@ -21,6 +22,8 @@ from flows.turn import Context
 from instruments.errors import InputError
 from storage import archive
 from storage.addresses import Address
+from storage.backup.erasures import ErasureList
+from storage.backup.list_entries import Stop
 from storage.errors import StoreUnavailable
 from storage.keys import Ref
 from storage.records import Snapshot
@@ -184,6 +187,8 @@ class Turns:
                 await address_book.settle(
                     self.store, ref, snapshot.record, outcome.record, self.clock(), address
                 )
+                if why_stopped(snapshot.participant) != why_stopped(result.participant):
+                    await self._list_stop(result, address)
                 return applied
             snapshot, whole = None, whole or result == "partial"
             if conflicts:
@@ -205,6 +210,15 @@ class Turns:
             self.store, ref, outcome.record, (await self.load(ref)).record, self.clock()
         )
         return None
+
+    async def _list_stop(self, snapshot: Snapshot, address: Address | None) -> None:
+        """Outside the store, for a restore of an earlier backup. See `bot.since_backup`."""
+        if snapshot.participant.ended != "erased":
+            listed, why = await ErasureList.of(self.store.database), why_stopped(snapshot.participant)
+            digest = address.digest if address and why == "opted_out" else ""
+            await listed.note(
+                [Stop(listed.who(snapshot.ref), listed.enrolment(snapshot), why, self.clock(), digest)]
+            )
 
     async def _with_reply_begun(
         self, context: Context, outcome: Outcome, address: Address | None

@@ -16,7 +16,7 @@ import msgspec
 from msgspec import Struct
 
 from flows import inputs
-from flows.chat import agenda, budget, holds, shared_phone, transitions
+from flows.chat import agenda, budget, holds, restored, shared_phone, transitions
 from flows.delivery import attempts
 from flows.delivery.news import News
 from flows.events import Answered, Event, Queued, ReasonGiven, Received
@@ -24,7 +24,7 @@ from flows.form import actions as form
 from flows.form import hand_over
 from flows.inputs.from_address import AttachMessage
 from flows.inputs.from_form import HandOver, UseForm
-from flows.inputs.from_system import Replan
+from flows.inputs.from_system import DoubtQuestion, Replan, StoppedSinceBackup
 from flows.questionnaire import alerts, responses
 from flows.schedule import due, plan_changes, wrong_clock
 from flows.staff import dispatch, enrolment
@@ -202,6 +202,8 @@ def _handle(turn: Turn, happening: inputs.Input) -> None:
         case inputs.Tick():
             agenda.follow_clock(turn)
             enrolment.sort_fields(turn, turn.record.fields)
+        case DoubtQuestion() | StoppedSinceBackup():
+            restored.hear(turn, happening)
         case inputs.NoticeResult():
             alerts.settle_notice(turn, happening)
         case inputs.OpenLink():

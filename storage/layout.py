@@ -9,7 +9,6 @@
 | `rev`, `head`, `salts` | the revision, and the audit trail's last link and salts |
 | `updated` | when a response, visit or alert last changed, in milliseconds |
 | `inherited` | in a restored or copied store: the serial of the question that the original had sent |
-| `inherited_reply` | set once the patient has written since |
 | `inherited_serials` | new questions' serials start after this, so that none is one that the original gave out |
 """
 
@@ -30,7 +29,7 @@ from storage.chain import Salts
 from storage.keys import Ref
 
 _Key = TypeVar("_Key", str, int)
-INHERITED, INHERITED_REPLY, INHERITED_SERIALS = "inherited", "inherited_reply", "inherited_serials"
+INHERITED, INHERITED_SERIALS = "inherited", "inherited_serials"
 RESPONSE, _VISIT, _ALERT, _TEXT = "r:", "v:", "a:", "t:"
 
 _encode = msgspec.json.encode
@@ -64,7 +63,6 @@ class Snapshot(Struct, frozen=True):
     inherited: int | None = None
     division: Division | None = None
     is_whole: bool = True  # False: of the archive, it has only the summary
-    has_inherited_reply: bool = False
 
     @property
     def participant(self) -> Participant:
@@ -104,7 +102,6 @@ def decode_snapshot(
         int(fields[b"inherited"]) if b"inherited" in fields else None,
         division,
         is_whole,
-        b"inherited_reply" in fields,
     )
 
 

@@ -13,7 +13,7 @@ from storage.database import Database
 FORMAT = 2
 # Starts a field for each folder that gets the list of erasures. Backups carry these.
 ERASURE_FOLDER = "erasures:"
-_BEHIND = "behind"
+_BEHIND, _LACKS_HISTORY = "behind", "lacks_history"
 
 
 def require_known_format(version: int, what: str) -> None:
@@ -63,9 +63,10 @@ class Meta:
         return await self._get("held") == "1"
 
     async def hold_notice(self) -> str | None:
-        """What to tell the operator of a held store."""
+        """What to tell the operator of a store that sends nothing."""
         if not await self.is_held():
-            return None
+            waits = "This store was released, and sends nothing until `checkback serve` has caught up with the providers."
+            return waits if await self.is_behind() else None
         what = "is a copy of another data folder" if await self._get("copied") else "was restored"
         return f"This store {what}, and sends nothing until you run `checkback release`. Stop the original first."
 
@@ -73,7 +74,7 @@ class Meta:
         await self._database.call("HSET", keys.META, "held", int(held))
 
     async def release(self) -> None:
-        await self._database.call("HSET", keys.META, "held", 0, _BEHIND, 1)
+        await self._database.call("HSET", keys.META, "held", 0, _BEHIND, 1, _LACKS_HISTORY, 1)
 
     async def is_behind(self) -> bool:
         """Whether it was released, and has yet to read what patients sent to the original."""
@@ -88,7 +89,11 @@ class Meta:
         return datetime.fromisoformat(moment) if moment else None
 
     async def set_recovered_to(self, moment: datetime) -> None:
-        await self._database.call("HSET", keys.META, "recovered_to", moment.isoformat())
+        await self._database.call("HSET", keys.META, "recovered_to", moment.isoformat(), _LACKS_HISTORY, "")
+
+    async def lacks_history(self) -> bool:
+        """Whether Twilio's list has not been read since the release. It outlasts a catch-up that was given up."""
+        return await self._get(_LACKS_HISTORY) is not None
 
     async def _get(self, name: str) -> str | None:
         value: bytes | None = await self._database.call("HGET", keys.META, name)

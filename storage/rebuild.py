@@ -11,7 +11,7 @@ from storage import indexes, keys
 from storage.backup import keyspace
 from storage.database import Command, Database
 from storage.keys import Ref
-from storage.layout import INHERITED, INHERITED_REPLY, INHERITED_SERIALS, Snapshot, decode_snapshot
+from storage.layout import INHERITED, INHERITED_SERIALS, Snapshot, decode_snapshot
 
 _BATCH = 200
 
@@ -47,7 +47,7 @@ def mark_inherited(snapshot: Snapshot | None) -> list[Command]:
     if snapshot is None:
         return []
     participant, key = snapshot.participant, keys.participant_keys(snapshot.ref).record
-    marks: list[Command] = [("HDEL", key, INHERITED_REPLY)] if snapshot.has_inherited_reply else []
+    marks: list[Command] = []
     if participant.prompt and participant.prompt.began_at:
         marks.append(("HSET", key, INHERITED, participant.prompt.serial))
     if participant.traits.has_buttons:

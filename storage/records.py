@@ -8,13 +8,13 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from flows.events import Erased, Event, Queued, Received, Sensitivity
+from flows.events import Erased, Event, Queued, Sensitivity
 from flows.state import Participant, Record
 from storage import chain, indexes, keys, seen_inputs
 from storage.chain import Salts
 from storage.database import Database
 from storage.keys import Ref
-from storage.layout import INHERITED_REPLY, RESPONSE, Edit, decode_snapshot
+from storage.layout import RESPONSE, Edit, decode_snapshot
 from storage.layout import Snapshot as Snapshot
 from storage.pins import Pins
 from storage.scripts import script
@@ -121,15 +121,6 @@ class Records:
             fields += "updated", str(updated)
             change.index.append((ref.id, str(updated)))
             index_names.append(indexes.UPDATED)
-        has_reply = before is not None and before.has_inherited_reply
-        if (
-            before
-            and before.inherited
-            and not has_reply
-            and any(isinstance(each, Received) for each in events)
-        ):
-            fields += INHERITED_REPLY, "1"
-            has_reply = True
         partition = ref.partition
         all_keys = [*names, keys.tallies(partition, ref.study)]
         for name in index_names:
@@ -147,7 +138,6 @@ class Records:
                 inherited,
                 edit.division,
                 is_whole,
-                has_reply,
             )
         return "conflict" if verdict == b"conflict" else "duplicate"
 

@@ -31,6 +31,9 @@ class Inbound:
     language: str | None = None  # of the sender's app
     is_followed: bool = False  # more from this address is waiting, perhaps a STOP, so our reply waits too
     replayed: bool = False  # found in the provider's list, which may hold another installation's messages too
+    is_inherited: bool = (
+        False  # sent to the original of a restored store, and listed in order with its messages
+    )
     dated_at: datetime | None = None  # `written_at` by our clock, where it can arrive out of order
     place: int | None = None  # where the provider numbers both sides' messages in order, as in `Receipt`
     lifts_block: bool = True  # False: a provider that blocks our messages goes on blocking them after this
@@ -52,6 +55,16 @@ class DeliveryReport:
     def id(self) -> str:
         """The same in every delivery of the same report."""
         return f"{self.provider_id}:{self.failure if self.stage == 'final' else self.stage}"
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    """A message from our sender, as the provider lists it. Another store may have sent it."""
+
+    channel: ChannelName
+    address: str
+    provider_id: str
+    written_at: datetime  # by the provider's clock
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -96,6 +109,7 @@ class Host:
     receive: Receive
     receive_report: ReceiveReport
     is_held: Callable[[], bool]  # a restored copy must not take messages from the original
+    note_sent: Callable[[Listed], Awaitable[None]] | None = None
 
 
 @dataclass(frozen=True, slots=True)

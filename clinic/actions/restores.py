@@ -1,47 +1,50 @@
-"""Keeps erasures and opt-outs in force across a restore, and releases a restored or copied store."""
+"""Keeps erasures and stops in force across a restore, and releases a restored or copied store."""
 
 # os.path, unlike Path, answers False for a folder that may not be read.
 # ruff: noqa: PTH112
 
+import asyncio
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from msgspec.structs import replace
 
-from bot import address_book, shared_holds
+from bot import address_book, shared_holds, since_backup
 from clinic.settings import Settings
 from clinic.wiring import Clinic
 from flows import inputs
+from flows.chat.restored import WHY_STOPPED
 from instruments.errors import InputError
 from storage import indexes, server
 from storage.backup import erasures
-from storage.backup.erasures import Erasure, ErasureList
+from storage.backup.erasures import ErasureList
+from storage.backup.list_entries import Entry, Erasure
 from storage.records import Snapshot
 from storage.unmatched import Unmatched
 
 _REASON = "erased after the backup or copy was made"
-_BY_HAND = (
-    "If anyone was erased since, erase them again. Withdraw anyone who has said stop, other than by SMS."
-)
+_BY_HAND = "Repeat any erasure since the backup, and withdraw anyone who has said stop."
+_MOST_NAMED = 20
 
 
 def _entry(listed: ErasureList, snapshot: Snapshot, answers: bool) -> Erasure:
-    participant = snapshot.participant
-    # Correcting a wrong clock rewrites `enrolled_at`, and the entry must also match a backup from before that.
-    return listed.entry(
-        snapshot.ref, participant.first_enrolled_at or participant.enrolled_at, answers=answers
-    )
+    return Erasure(listed.who(snapshot.ref), listed.enrolment(snapshot), answers)
 
 
-async def _folders(clinic: Clinic, listed: ErasureList) -> list[Path]:
+def _own_folders(clinic: Clinic) -> list[Path]:
     settings = clinic.settings
     own = [settings.backup_dir, None if settings.redis_url else settings.data]
     if not settings.redis_url:
         from storage.data_folder import renamed_to
 
         own.append(renamed_to(settings.data))
-    return list(dict.fromkeys([*await listed.folders(), *(folder.resolve() for folder in own if folder)]))
+    return [folder.resolve() for folder in own if folder]
+
+
+async def _folders(clinic: Clinic, listed: ErasureList) -> list[Path]:
+    return list(dict.fromkeys([*await listed.folders(), *_own_folders(clinic)]))
 
 
 def _nearby(clinic: Clinic) -> list[Path]:
@@ -58,7 +61,7 @@ async def note_erasure(clinic: Clinic, snapshot: Snapshot, answers: bool, at: fl
     """Adds an erasure to the list in every folder that can be reached."""
     listed = await ErasureList.of(clinic.store.database)
     entry = replace(_entry(listed, snapshot, answers), at=at or clinic.clock().timestamp())
-    await listed.add_where_possible(await _folders(clinic, listed), [entry])
+    await listed.note([entry], await _folders(clinic, listed))
     if not clinic.settings.redis_url:
         from storage.torn_log import remove_originals
 
@@ -71,21 +74,24 @@ async def prepare_backup_folder(clinic: Clinic, folder: Path) -> None:
     if not os.path.isdir(folder):
         return  # writing the backup names the cause
     await listed.remember(folder)
-    erased = [
+    entries: set[Entry] = {
         _entry(listed, snapshot, await store.audit.is_erased(snapshot.ref, answers=True))
         for study in await store.lists.studies()
         async for snapshot in store.snapshots(study, indexes.with_status("erased"))
-    ]
-    await listed.add_where_possible([folder], erased)
+    }
+    for file in listed.files(each for each in _own_folders(clinic) if each != folder.resolve()):
+        with suppress(OSError, InputError):  # the backup matters more
+            entries |= await asyncio.to_thread(erasures.read, file)
+    await listed.note(list(entries), [folder])
 
 
 async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ()) -> list[str]:
-    """Also keeps opt-outs for `serve`. `also` holds more lists, or folders with one. Gives lines for the operator."""
+    """Also keeps stops for `serve`. `also` holds more lists, or folders with one. Gives lines for the operator."""
     listed = await ErasureList.of(clinic.store.database)
     files = listed.files([*await _folders(clinic, listed), *_nearby(clinic), *also])
     wanted = await listed.pending()
     if not (files or wanted):
-        return [f"No list of erasures and opt-outs ({listed.file_name}) was found. {_BY_HAND}"]
+        return [f"No list of erasures and stops ({listed.file_name}) was found. {_BY_HAND}"]
     lines = []
     for file in files:
         try:
@@ -93,17 +99,8 @@ async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ())
         except OSError as error:
             raise InputError(f"{file}, a list of erasures, cannot be read ({error.strerror}).") from None
         if not found:
-            lines.append(f"{file} holds no erasure or opt-out that can be read. {_BY_HAND}")
+            lines.append(f"{file} holds no erasure or stop that can be read. {_BY_HAND}")
     await listed.add_pending(wanted)
-    if not clinic.settings.redis_url:
-        listed.add(clinic.settings.data, wanted)
-    addresses, stops = clinic.store.addresses, erasures.standing_opt_outs(wanted)
-    if count := sum(
-        [not (await addresses.by_digest(each.channel, each.address)).opted_out for each in stops]
-    ):
-        lines.append(
-            f"This copy lacks {count:,} opt-out{'s' * (count != 1)}, which `serve` repeats before it sends anything."
-        )
     count = await _erase_listed(clinic, listed, {each for each in wanted if isinstance(each, Erasure)}, actor)
     if count:
         source = f", as {files[0]} lists" if files else ""
@@ -112,6 +109,14 @@ async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ())
         lines.append(
             "Redis's files could not be rewritten, so they still hold what was erased. Run BGREWRITEAOF."
         )
+    stopped = [
+        f"  {ref.id} of {ref.study} {WHY_STOPPED.get(why, 'was stopped')}"
+        async for ref, why, _ in since_backup.stopped(clinic.store, wanted)
+    ]
+    if stopped:
+        more = [f"  and {len(stopped) - _MOST_NAMED:,} more"] if len(stopped) > _MOST_NAMED else []
+        heading = "This has happened since the backup. `serve` stops their messages before it sends anything:"
+        lines += [heading, *stopped[:_MOST_NAMED], *more]
     return lines
 
 
@@ -155,6 +160,9 @@ async def release_store(clinic: Clinic, actor: str) -> list[str]:
     if not await clinic.store.meta.is_held():
         return []
     lines = await repeat_erasures(clinic, actor)
+    listed = await ErasureList.of(clinic.store.database)
+    if pending := await listed.pending():
+        await listed.add_where_possible(await _folders(clinic, listed), list(pending))
     await clinic.note(actor, "released the store", "the whole store")
     await clinic.store.meta.release()
     return [*lines, "Released: `checkback serve` now catches up, then sends what is due."]

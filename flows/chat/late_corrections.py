@@ -13,20 +13,25 @@ _DETAIL = "A correction reached us late, and may be missing. Check the answers w
 def hear(turn: Turn, reply: Reply, reading: Reading, text: str) -> bool:
     """Tells staff of one, and asks its item again where it can. Returns whether nothing more is to be done."""
     prompt, offer = turn.participant.prompt, turn.participant.offer
-    is_correction = reply.is_listed and (
+    is_correction = (reply.is_listed or reply.is_inherited) and (
         reading == Command("back")
         or (isinstance(reading, ForClinic | Unclear) and corrects_last_answer(text))
     )
     if is_correction and prompt and reply_order.has_gone_on(prompt, reply):
-        alerts.keep_for_staff(turn, text, detail=_DETAIL)  # we cannot tell which answer it was about
+        _tell_staff(turn, text)  # we cannot tell which answer it was about
         return False
-    # The original store may have saved a new answer after it, which this one will refuse.
+    # A new answer may have followed it, which a restored store will refuse.
     was_obeyed = is_correction and (reply.is_inherited or reply.doubtful)
     if not (was_obeyed or (reply.doubtful and offer and offer.is_change)):
         return False
-    alerts.keep_for_staff(turn, text, detail=_DETAIL)
+    _tell_staff(turn, text)
     _go_back(turn)
     return is_correction and not isinstance(reading, ForClinic)
+
+
+def _tell_staff(turn: Turn, text: str) -> None:
+    if not any(alert.detail == _DETAIL for alert in turn.participant.open_alerts):
+        alerts.keep_for_staff(turn, text, detail=_DETAIL)
 
 
 def _go_back(turn: Turn) -> None:

@@ -21,6 +21,7 @@ from flows.inputs.from_system import (
     BeginSend,
     DeliveryResult,
     NoticeResult,
+    RestoreInput,
     SendDidFail,
     SenderInput,
     SendSucceeded,
@@ -58,4 +59,6 @@ __all__ = [
     "Withdraw",
 ]
 
-Input = FormInput | AttachMessage | Reply | GiveAnswer | OpenLink | Tick | SenderInput | StaffInput
+Input = (
+    FormInput | AttachMessage | Reply | GiveAnswer | OpenLink | Tick | SenderInput | RestoreInput | StaffInput
+)

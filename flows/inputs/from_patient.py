@@ -25,7 +25,7 @@ class Reply:
     # When a message is for someone who cannot have the phone now, they keep it and the holder replies.
     part: Literal["whole", "keep", "reply"] = "whole"
     is_listed: bool = False  # found in the provider's list, so `arrived_at` was worked out from `written_at`
-    is_inherited: bool = False  # it was sent to the original of this restored store
+    is_inherited: bool = False  # it was sent before a restored store caught up
 
 
 @dataclass(frozen=True, slots=True)

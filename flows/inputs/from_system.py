@@ -22,6 +22,20 @@ class Replan(Tick):
 
 
 @dataclass(frozen=True, slots=True)
+class DoubtQuestion:
+    """The original of this restored store sent the patient something else after that question."""
+
+    serial: int
+
+
+@dataclass(frozen=True, slots=True)
+class StoppedSinceBackup:
+    """The original of this restored store had stopped the participant's messages."""
+
+    why: str  # see `flows.chat.restored`
+
+
+@dataclass(frozen=True, slots=True)
 class BeginSend:
     """A sender is ready to take the head of the outbox."""
 
@@ -64,4 +78,5 @@ class NoticeResult:
     outcome: Literal["sent", "failed", "skipped"]
 
 
+RestoreInput = DoubtQuestion | StoppedSinceBackup
 SenderInput = BeginSend | StillSending | SendSucceeded | SendDidFail | DeliveryResult | NoticeResult

@@ -18,6 +18,7 @@ AlertKind = Literal[
     "off_schedule",
     "clock",
     "set_aside",
+    "restored",
 ]
 NoticeRoute = Literal["email", "webhook"]
 

@@ -20,7 +20,7 @@ from storage.meta import FORMAT
 
 _BATCH = 32  # small, as live turns share the connection's pipeline
 _JOURNAL_PAGE = 1000
-_NOT_CARRIED = ("format", "held", "behind", "copied", "home")
+_NOT_CARRIED = ("format", "held", "behind", "lacks_history", "copied", "home")
 
 
 class Dump:

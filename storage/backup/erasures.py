@@ -1,4 +1,4 @@
-"""The list of erasures and opt-outs. It is kept outside the store, so that a restore does not undo them.
+"""The list of erasures and stops. It is kept outside the store, so that a restore does not undo them.
 
 A copy lies in the data folder and in each folder that a backup was written to. It holds no id or address: a line
 names one by a digest that only this store, or a backup of it, can match.
@@ -8,51 +8,29 @@ import asyncio
 import hmac
 import os
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 import msgspec
 import structlog
-from msgspec import Struct
 
-from flows.transport import ChannelName
 from instruments.errors import InputError
 from storage import keys
 from storage.backup import history
+from storage.backup.list_entries import Entry, decoded
 from storage.database import Database
 from storage.keys import Ref
-from storage.meta import ERASURE_FOLDER
+from storage.layout import Snapshot
+from storage.meta import ERASURE_FOLDER, Meta
 
 MOST_FOLDERS = 50
 _PENDING = keys.kept("erasures")
 _LARGEST_FILE = 256 * 2**20
+_LONGEST_WRITE_SECONDS = 2
 
 _log = structlog.get_logger(__name__)
-
-
-class Erasure(Struct, frozen=True):
-    who: str
-    enrolment: str  # tells them from someone who is later given the same id
-    answers: bool
-    at: float = 0  # Unix time, if known
-
-
-class Subscription(Struct, frozen=True):
-    """An opt-out, or the end of one."""
-
-    channel: ChannelName
-    address: str  # its digest
-    opted_out: bool
-    changes: int  # how many STOPs and STARTs the address had had
-    at: datetime
-
-
-Entry = Erasure | Subscription
 
 
 class ErasureList:
@@ -69,8 +47,10 @@ class ErasureList:
     def who(self, ref: Ref) -> str:
         return self._digest(str(ref))
 
-    def entry(self, ref: Ref, enrolled_at: datetime, *, answers: bool) -> Erasure:
-        return Erasure(self.who(ref), self._digest(f"{ref} {enrolled_at.timestamp()}"), answers)
+    def enrolment(self, snapshot: Snapshot) -> str:
+        # Correcting a wrong clock rewrites `enrolled_at`, and this must also match a backup from before that.
+        at = snapshot.participant.first_enrolled_at or snapshot.participant.enrolled_at
+        return self._digest(f"{snapshot.ref} {at.timestamp()}")
 
     def _digest(self, text: str) -> str:
         return keys.short_digest(hmac.digest(self._secret, f"erasure {text}".encode(), "sha256"), 16)
@@ -104,7 +84,7 @@ class ErasureList:
 
     async def pending(self) -> set[Entry]:
         """Those that a held store has read. It keeps them, as `release` and `serve` may not reach the same files."""
-        return _decoded(await self._database.call("SMEMBERS", _PENDING))
+        return decoded(await self._database.call("SMEMBERS", _PENDING))
 
     async def add_pending(self, entries: set[Entry]) -> None:
         if entries:
@@ -112,6 +92,18 @@ class ErasureList:
 
     async def clear_pending(self) -> None:
         await self._database.call("DEL", _PENDING)
+
+    async def note(self, entries: Sequence[Entry], folders: Sequence[Path] | None = None) -> None:
+        """With no `folders` it goes to all, and waits only briefly, since a patient's message may be waiting.
+
+        A held store may be a rehearsal, so it keeps its entries to itself until it is released.
+        """
+        meta = Meta(self._database)
+        if (is_held := await meta.is_held()) or await meta.is_behind():
+            await self.add_pending(set(entries))
+        if not is_held:
+            timeout = _LONGEST_WRITE_SECONDS if folders is None else None
+            await self.add_where_possible(folders or await self.folders(), entries, timeout)
 
     async def add_where_possible(
         self, folders: Sequence[Path], entries: Sequence[Entry], timeout: float | None = None
@@ -133,10 +125,11 @@ class ErasureList:
         if folders and not any(results):
             _log.warning("erasure_not_listed", folder=str(folders[-1]), cause="No such folder")
 
-    def add(self, folder: Path, entries: Iterable[Entry]) -> None:
-        """Appends those that the folder's copy lacks. Raises OSError."""
+    def add(self, folder: Path, entries: Sequence[Entry]) -> None:
+        """Raises OSError."""
         path = folder / self.file_name
-        known = read(path) if path.is_file() else set()
+        # A single entry is news, and reading the file for each of many would be slow.
+        known = read(path) if len(entries) > 1 and path.is_file() else set()
         # The line break comes first, so that an earlier line that was cut short spoils only itself.
         if new := b"".join(b"\n" + msgspec.json.encode(each) for each in entries if each not in known):
             with os.fdopen(os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), "ab") as file:
@@ -160,40 +153,13 @@ def _in_own_thread(work: Callable[[], bool]) -> asyncio.Future[bool]:
     return asyncio.wrap_future(result)
 
 
-def standing_opt_outs(entries: Iterable[Entry]) -> list[Subscription]:
-    """Clocks can be wrong and a restore sets counts back, so only a START that is later by both ends one."""
-    by_address = defaultdict(list)
-    for entry in entries:
-        if isinstance(entry, Subscription):
-            by_address[entry.address].append(entry)
-    standing = []
-    for changes in by_address.values():
-        ended_after, stops = -1, []
-        for each in sorted(changes, key=lambda each: (each.at, each.changes), reverse=True):
-            if not each.opted_out:
-                ended_after = max(ended_after, each.changes)
-            elif each.changes >= ended_after:
-                stops.append(each)
-        standing += stops[:1]
-    return standing
-
-
 def _field(folder: Path) -> bytes:
     return os.fsencode(f"{ERASURE_FOLDER}{folder}")
 
 
 def read(path: Path) -> set[Entry]:
-    """Passes over a damaged line. Raises OSError."""
+    """Raises OSError."""
     if path.stat().st_size > _LARGEST_FILE:
         raise InputError(f"{path} is over {_LARGEST_FILE // 2**20} MB, so it is not a list of erasures.")
     # The lines are ASCII, so this also reads a copy that was saved with a byte-order mark, or as UTF-16.
-    return _decoded(path.read_bytes().translate(None, b"\0\xef\xbb\xbf\xfe\xff").splitlines())
-
-
-def _decoded(lines: Iterable[bytes]) -> set[Entry]:
-    found: set[Entry] = set()
-    for line in filter(None, lines):
-        kind: type[Entry] = Subscription if b'"opted_out"' in line else Erasure
-        with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
-            found.add(msgspec.json.decode(line, type=kind))
-    return found
+    return decoded(path.read_bytes().translate(None, b"\0\xef\xbb\xbf\xfe\xff").splitlines())

@@ -1,4 +1,4 @@
-"""What patients did between a backup and its restore: corrections and opt-outs."""
+"""What happened between a backup and its restore: other messages, corrections and stops."""
 
 import random
 import re
@@ -7,23 +7,29 @@ from datetime import timedelta
 
 import pytest
 
-from bot import opt_outs
 from bot.channels.base import Inbound
 from clinic.actions import changes, enrolling, restores
 from flows import inputs
-from storage.backup import restore
-from storage.backup.erasures import MOST_FOLDERS, ErasureList, Subscription, read, standing_opt_outs
+from flows.inputs.from_staff import Deceased
+from storage.backup import erasures, restore
+from storage.backup.erasures import MOST_FOLDERS, ErasureList, read
+from storage.backup.list_entries import Subscription, standing_opt_outs
 from storage.backup.reader import BackupFile
 from storage.backup.writer import write_backup
 from storage.keys import Ref
 from tests.support.rig import eventually, open_rig, phone
-from tests.support.world import START
+from tests.support.world import START, ManualClock
 
-CHAT = "700100200"
+CHAT, P1 = "700100200", Ref("neck", "P1")
 
 
 @pytest.fixture
-async def rig(tmp_path):
+async def rig(tmp_path, monkeypatch):
+    def ticking(clock):  # the list orders its lines by time, so no two may have the same
+        clock.now += timedelta(microseconds=1)
+        return clock.now
+
+    monkeypatch.setattr(ManualClock, "__call__", ticking)
     async with open_rig(tmp_path, remind=["1d"]) as rig:
         (folder := tmp_path / "backups").mkdir()
         rig.file, rig.data = folder / "b.gz", tmp_path / "data"
@@ -62,6 +68,13 @@ async def catch_up(rig, writers=()) -> None:
         await rig.bot.sender.drain()
         assert len(rig.twilio.sent) == sent
         rig.twilio._scripted["list"].clear()
+        await eventually(lambda: not (rig.bot.sender.is_behind or rig.bot.sender.catching_up))
+    await (await rig.add_worker()).settle()
+
+
+async def give_up_catching_up(rig) -> None:
+    rig.twilio.fail_next(403, times=999, call="list")
+    async with rig.bot.running():
         await eventually(lambda: not rig.bot.sender.is_behind)
     await (await rig.add_worker()).settle()
 
@@ -174,12 +187,115 @@ async def test_a_patient_who_was_erased_since_the_backup_is_not_texted(rig):
     await rig.enrol(2)
     await at_item(rig, 2)
     await back_up(rig)
-    await changes.erase(rig.clinic, Ref("neck", "P1"), inputs.Erase(reason="Asked"), "admin")
+    await changes.erase(rig.clinic, P1, inputs.Erase(reason="Asked"), "admin")
     await lose_and_restore(rig)
     before = [len(rig.shown(number)) for number in (1, 2)]
     rig.pass_time(days=1)
     await catch_up(rig)
     assert [len(rig.shown(number)) for number in (1, 2)] == [before[0], before[1] + 1]
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+async def test_a_reply_to_a_message_that_the_original_sent_does_not_answer_the_restored_question(
+    rig, is_listed
+):
+    await at_item(rig, 4)
+    await back_up(rig)
+    rig.pass_time(minutes=5)
+    await changes.act(rig.clinic, P1, inputs.StaffMessage("How many painkillers today?"), "nurse")
+    await rig.bot.settle()
+    await says(rig, *[5] * is_listed)
+    await lose_and_restore(rig)
+    await catch_up(rig)
+    assert "q4" not in await answers(rig) and asked(rig) == "q4"
+    await says(rig, 2)
+    assert (await answers(rig))["q4"] == 2
+
+
+async def test_a_list_that_is_first_read_after_the_wait_is_still_read_in_order(rig):
+    await at_item(rig, 1)
+    await back_up(rig)
+    await says(rig, 4, 3)
+    await lose_and_restore(rig)
+    await give_up_catching_up(rig)
+    await catch_up(rig)
+    assert await answers(rig) == {"q1": 4} and asked(rig) == "q2"
+
+
+async def test_a_correction_that_is_sent_before_the_catch_up_is_asked_again(rig):
+    await at_item(rig, 4)
+    await back_up(rig)
+    await lose_and_restore(rig)
+    rig.bot.sender.is_behind = True
+    await says(rig, "BACK", 5)
+    await catch_up(rig)
+    assert await has_correction_alert(rig) and asked(rig) == "q3"
+
+
+@pytest.mark.parametrize(
+    ("happened", "words"),
+    [
+        ([inputs.Withdraw()], "was withdrawn"),
+        ([Deceased()], "was recorded as deceased"),
+        ([inputs.SetPaused(True)], "was paused"),
+        ([inputs.SetPaused(True), inputs.SetPaused(False)], None),
+        (["Dad passed away on Sunday"], "was reported to have died"),
+        (["enough"], "may have asked to stop"),
+        ([inputs.Update(address=phone(2)), "basta"], "opted out"),
+    ],
+)
+async def test_whoever_was_stopped_since_the_backup_is_paused_and_staff_are_told(rig, happened, words):
+    await at_item(rig, 2)
+    await back_up(rig)
+    for each in happened:
+        rig.pass_time(seconds=5)
+        if isinstance(each, str):  # as on a channel that lists nothing
+            address = (await rig.clinic.turns.load(P1)).identity.address
+            message = Inbound(
+                channel="sms", address=address, id="1", kind="text", text=each, arrived_at=rig.clock()
+            )
+            await rig.bot.reception.receive(message)
+        else:
+            await changes.act(rig.clinic, P1, each, "nurse")
+    said, sent = " ".join(await lose_and_restore(rig)), len(rig.twilio.sent)
+    rig.pass_time(days=1)
+    await catch_up(rig)
+    told = [alert.detail for alert in (await rig.participant()).alerts if alert.kind == "restored"]
+    assert (len(rig.twilio.sent) - sent, len(told)) == ((0, 1) if words else (1, 0))
+    assert not words or (words in told[0] and f"P1 of neck {words}" in said)
+
+
+async def test_someone_who_came_back_while_the_store_was_lost_is_not_paused(rig):
+    await at_item(rig, 2)
+    await back_up(rig)
+    await says(rig, "enough")
+    await rig.texts_us("START", webhook=False)
+    await lose_and_restore(rig)
+    await catch_up(rig)
+    assert (await rig.participant()).may_be_messaged
+
+
+@pytest.mark.parametrize("is_released", [True, False])
+async def test_an_erasure_in_a_held_copy_counts_only_once_it_is_released(rig, is_released):
+    await at_item(rig, 2)
+    await back_up(rig)
+    await rig.store.meta.set_held(True)
+    await changes.erase(rig.clinic, P1, inputs.Erase(reason="A drill"), "admin")
+    await restores.prepare_backup_folder(rig.clinic, rig.file.parent)
+    if is_released:
+        await restores.release_store(rig.clinic, "admin")
+    await lose_and_restore(rig)
+    assert ((await rig.participant()).ended == "erased") == is_released
+
+
+async def test_a_backup_brings_the_list_up_to_date_in_a_folder_that_was_unplugged(rig):
+    await at_item(rig, 2)
+    await back_up(rig)
+    away = rig.file.parent.rename(rig.file.parent.with_name("away"))
+    await stops_on_the_form(rig)
+    await restores.prepare_backup_folder(rig.clinic, away.rename(rig.file.parent))
+    next(rig.data.glob("*.jsonl")).unlink()
+    assert "P1 of neck opted out" in " ".join(await lose_and_restore(rig))
 
 
 async def on_telegram(rig, *texts: str) -> None:
@@ -196,11 +312,11 @@ async def test_opt_outs_on_telegram_hold_through_one_restore_after_another(rig):
     await on_telegram(rig, f"/start {link.partition('=')[2]}")
     await back_up(rig)
     await on_telegram(rig, "stop", "/start")
-    assert "opt-out" not in " ".join(await lose_and_restore(rig))
+    assert "opted out" not in " ".join(await lose_and_restore(rig))
     await on_telegram(rig, "stop")
     assert CHAT not in "".join(each.read_text() for each in rig.file.parent.glob("*.jsonl"))
     for _ in range(2):
-        assert "lacks 1 opt-out," in " ".join(await lose_and_restore(rig))
+        assert "P1 of neck opted out" in " ".join(await lose_and_restore(rig))
         sent = len(rig.telegram.sent)
         rig.pass_time(days=1)
         await catch_up(rig)
@@ -264,10 +380,7 @@ async def test_a_texted_stop_holds_although_twilios_list_may_not_be_read(rig):
     await lose_and_restore(rig)
     sent = len(rig.shown())
     rig.pass_time(days=1)
-    rig.twilio.fail_next(403, times=999, call="list")
-    async with rig.bot.running():
-        await eventually(lambda: not rig.bot.sender.is_behind)
-    await (await rig.add_worker()).settle()
+    await give_up_catching_up(rig)
     assert (await rig.participant()).opted_out and len(rig.shown()) == sent
 
 
@@ -284,7 +397,7 @@ async def test_stops_are_stored_and_listed_although_a_backup_folder_fails(rig, m
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(ErasureList, "add", failing)
-    monkeypatch.setattr(opt_outs, "_LONGEST_WRITE_SECONDS", 0.02)
+    monkeypatch.setattr(erasures, "_LONGEST_WRITE_SECONDS", 0.02)
     try:
         for number in range(1, stops + 1):
             await stops_on_the_form(rig, number)

@@ -40,7 +40,11 @@ async def contents(database: Database) -> dict[str, object]:
             found[key.decode()] = set(value) if command == "SMEMBERS" else value
     # A restore adds these, or they say where this copy lives.
     for fields in (value for value in found.values() if isinstance(value, dict)):
-        for name in [name for name in fields if name.startswith((b"home", b"erasures:", b"inherited"))]:
+        for name in [
+            name
+            for name in fields
+            if name.startswith((b"home", b"erasures:", b"inherited", b"lacks_history"))
+        ]:
             del fields[name]
     return found
 

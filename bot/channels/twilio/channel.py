@@ -11,13 +11,23 @@ import msgspec
 from twilio.base.deserialize import rfc2822_datetime
 from twilio.base.values import unset
 
-from bot.channels.base import CatchUp, DeliveryReport, Host, Inbound, Listener, Outbound, Receipt, SendError
+from bot.channels.base import (
+    CatchUp,
+    DeliveryReport,
+    Host,
+    Inbound,
+    Listed,
+    Listener,
+    Outbound,
+    Receipt,
+    SendError,
+)
 from bot.channels.config import TWILIO_STATUS_PATH, TwilioConfig
 from bot.channels.findings import Finding
 from bot.channels.skew import clock_findings
 from bot.channels.twilio.client import make_client, only_send_errors
 from bot.channels.twilio.diagnosis import diagnose
-from bot.channels.twilio.payloads import read_message, read_status
+from bot.channels.twilio.payloads import phone_in, read_message, read_status
 from bot.channels.twilio.recovery import Recovery
 from bot.channels.twilio.routes import RETRIES, twilio_routes
 
@@ -106,6 +116,18 @@ class TwilioChannel:
         # The list is newest first, which is all that orders two messages of the same second.
         in_order = reversed(found.values())
         return sorted(in_order, key=lambda message: message.arrived_at)
+
+    async def sent_since(self, since: datetime) -> list[Listed]:
+        since = since.astimezone(UTC).replace(microsecond=0)
+        with only_send_errors():
+            return [
+                Listed("sms", phone_in(record.to), record.sid, record.date_created)
+                async for record in self._listed("from_", since)
+                if record.direction != "inbound"
+                and record.to
+                and record.date_created
+                and record.date_created >= since
+            ]
 
     async def reports_since(self, since: datetime) -> list[DeliveryReport]:
         """What has become of the messages that left from that second on, by Twilio's clock."""

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import structlog
 
-from bot.channels.base import DeliveryReport, Host, Inbound, SendError
+from bot.channels.base import DeliveryReport, Host, Inbound, Listed, SendError
 from bot.channels.skew import skew
 from bot.channels.wishes import wish_in
 from flows.chat import reply_order
@@ -36,6 +36,7 @@ class MessageList(Protocol):
     """All its times are by Twilio's clock."""
 
     async def missed_since(self, since: datetime) -> list[Inbound]: ...
+    async def sent_since(self, since: datetime) -> list[Listed]: ...
     async def reports_since(self, since: datetime) -> list[DeliveryReport]: ...
     def provider_time(self) -> datetime | None: ...
 
@@ -45,6 +46,7 @@ class Recovery:
         self._store = host.store
         self._receive = host.receive
         self._receive_report = host.receive_report
+        self._note_sent = host.note_sent
         self._clock = host.clock
         self._listing = listing
         self._look_again_at: datetime | None = None
@@ -92,9 +94,15 @@ class Recovery:
             )
             since = until - _WHEN_IN_DOUBT
             messages = await self._listing.missed_since(since)
-        by_address: defaultdict[str, list[Inbound]] = defaultdict(list)
-        for message in messages:
-            by_address[message.address].append(message)
+        listed: list[Inbound | Listed] = list(messages)
+        if since and await self._store.meta.lacks_history():
+            listed = [replace(each, is_inherited=True) for each in messages]
+            listed += await self._listing.sent_since(since)
+            # Stable, so a reply comes before a message of the same second, which its writer cannot have read.
+            listed.sort(key=lambda each: each.written_at or now)
+        by_address: defaultdict[str, list[Inbound | Listed]] = defaultdict(list)
+        for each in listed:
+            by_address[each.address].append(each)
         conversations = list(by_address.values())
         for first in range(0, len(conversations), _AT_ONCE):
             await asyncio.gather(*map(self._replay, conversations[first : first + _AT_ONCE]))
@@ -116,29 +124,36 @@ class Recovery:
         for first in range(0, len(wanted), _AT_ONCE):
             await asyncio.gather(*map(self._receive_report, wanted[first : first + _AT_ONCE]))
 
-    async def _replay(self, messages: list[Inbound]) -> None:
-        address = await self._store.addresses.get("sms", messages[0].address)
-        holder = address.holder
+    async def _replay(self, listed: list[Inbound | Listed]) -> None:
+        address = await self._store.addresses.get("sms", listed[0].address)
+        holder, messages = address.holder, [each for each in listed if isinstance(each, Inbound)]
         again = None
         if stop := _overtaken_stop(address, messages):
-            messages = [*messages, again := replace(stop, id=f"{stop.id}:again")]
+            again = replace(stop, id=f"{stop.id}:again")
+            messages, listed = [*messages, again], [*listed, again]
         unseen = {each.id for each in messages}
         for ref in filter(None, [holder, *await self._store.addresses.leavers(address)]):
             unseen = await self._store.records.unseen(ref, unseen) if unseen else unseen
-        for message in messages:
-            if message.id not in unseen:
-                continue
-            is_last = message is messages[-1]
+        for message in listed:
             try:
-                if holder and is_last and await self._is_better_left(holder, message):
-                    self._look_again_at = self._look_again_at or self._clock() + _SETTLED
-                else:
-                    arrived_at = self._clock() if message is again else self._by_our_clock(message.arrived_at)
-                    await self._receive(replace(message, arrived_at=arrived_at, is_followed=not is_last))
+                if isinstance(message, Listed):
+                    if self._note_sent:
+                        await self._note_sent(message)
+                elif message.id in unseen:
+                    await self._hand_in(
+                        message, holder, is_last=message is messages[-1], is_now=message is again
+                    )
             except StoreUnavailable:
                 raise
             except Exception:
                 _log.exception("missed_message_not_stored")
+
+    async def _hand_in(self, message: Inbound, holder: Ref | None, *, is_last: bool, is_now: bool) -> None:
+        if holder and is_last and await self._is_better_left(holder, message):
+            self._look_again_at = self._look_again_at or self._clock() + _SETTLED
+        else:
+            arrived_at = self._clock() if is_now else self._by_our_clock(message.arrived_at)
+            await self._receive(replace(message, arrived_at=arrived_at, is_followed=not is_last))
 
     def _by_our_clock(self, moment: datetime) -> datetime:
         """Called at the last moment, since our clock may be set while a long list is gone through."""

@@ -125,7 +125,7 @@ def restore(
         lines = asyncio.run(_restore(source, made, study, erasures or []))
     print(f"Restored the backup of {made}: {_contents(source.counts)}.", *lines, sep="\n")
     print("This copy is held: it messages nobody until you run `checkback release`.")
-    print("Before that, stop the original, and repeat what staff did since the backup, such as withdrawals.")
+    print("Before that, stop the original, and repeat what staff did since the backup, such as enrolments.")
 
 
 async def _restore(source: "BackupFile", made: str, study: Path | None, lists: list[Path]) -> list[str]:

@@ -14,7 +14,7 @@ VALUES = {
 }
 FLAGS = {
     "long_sitting": "The answers were given far apart in time",
-    "off_schedule": "A date was changed afterwards, so it was answered outside the visit's window",
+    "off_schedule": "A date or the schedule was corrected afterwards, so it was answered outside the visit's window",
     "reopened": "Staff reopened the visit",
     "mixed_mode": "Answered partly in the chat and partly on the web form",
     "early": "Staff sent the visit before it was due",

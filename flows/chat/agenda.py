@@ -115,6 +115,7 @@ def _deadline(turn: Turn) -> str:
     visit = turn.participant.visits.get(turn.participant.open_visit or "")
     if visit is None or visit.expires_at is None:
         return ""
+    visit.is_end_told = True
     end = visit.expires_at.astimezone(turn.zone)
     if (end.hour, end.minute) == (0, 0):
         end -= timedelta(minutes=1)  # "00:00" would name the day after

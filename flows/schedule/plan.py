@@ -87,6 +87,15 @@ def occurrences(study: Study, participant: Participant) -> dict[str, tuple[Visit
     return {keys.of(rule, n): (rule, n) for rule in rules for n in range(len(rule.keys))}
 
 
+def counted_from(study: Study, anchor: str) -> list[VisitRule]:
+    """The visits that are counted from a date field or a visit, directly or through another visit."""
+    rules: list[VisitRule] = []
+    for rule in study.schedule:
+        if rule.anchor == anchor or any(rule.anchor == other.id for other in rules):
+            rules.append(rule)
+    return rules
+
+
 def key_named(known: dict[str, tuple[VisitRule, int]], name: str) -> str | None:
     """The key of the occurrence that has this name in the study file today."""
     name = name.strip().casefold()

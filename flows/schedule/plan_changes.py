@@ -6,12 +6,14 @@ from operator import attrgetter
 from msgspec.structs import replace
 
 from flows.questionnaire import alerts, flags
-from flows.schedule import identity, order, visits
+from flows.schedule import identity, order, visits, windows
 from flows.schedule.plan import Slot, make_plan, occurrences
 from flows.state import Record, Visit
+from flows.study.durations import Duration
 from flows.turn import Turn
 
 _DAY = timedelta(days=1)
+_WRONG_UNIT = 20  # an offset in hours or less is at least this many times shorter than the one meant
 _ELSEWHERE = "?"  # the anchor of a format-1 visit that was sent for another date
 
 
@@ -20,6 +22,8 @@ def catch_up(turn: Turn) -> None:
     schedule = turn.participant.schedule
     if schedule.study == turn.study.digest:
         return
+    earlier, edited_at = schedule.last_edit or ("", None)
+    schedule.last_edit = (schedule.study, turn.now) if schedule.study else None
     if not (turn.participant.visits or turn.participant.responses or schedule.series):
         schedule.study = turn.study.digest
         return
@@ -27,7 +31,7 @@ def catch_up(turn: Turn) -> None:
     identity.match(turn.study, turn.record)
     if is_format_1:
         _upgrade(turn)
-    realign(turn)
+    realign(turn, edited_at if earlier == turn.study.digest else None)
 
 
 def _upgrade(turn: Turn) -> None:
@@ -52,7 +56,7 @@ def _upgrade(turn: Turn) -> None:
         last.cut_short = last.status == "expired" and is_early
 
 
-def realign(turn: Turn) -> None:
+def realign(turn: Turn, undone_edit_at: datetime | None = None) -> None:
     """An unanswered visit follows its date. An answered one stays, and is flagged if that is now the wrong time."""
     participant = turn.participant
     wanted = {
@@ -66,10 +70,12 @@ def realign(turn: Turn) -> None:
         if (visit := participant.visits.get(slot.key)) is None:
             continue
         is_answered = visits.has_answers(participant, slot.key)
-        if is_answered and slot.rule.anchor in turn.study.anchor_fields:
-            _check_timing(turn, slot, visit)
+        if is_answered:
+            _check_timing(turn, slot, visit, _was_sent_by_mistake(turn, slot, visit, undone_edit_at))
         if not (participant.ended or slot.key in wanted):
             _follow(turn, slot, visit, is_answered)
+        if not participant.ended and slot.key in participant.visits:
+            windows.follow(turn, slot, visit)
     key = participant.open_visit
     if key and not participant.visits[key].wanted_at and not visits.has_answers(participant, key):
         rule, _ = occurrences(turn.study, participant).get(key, (None, 0))
@@ -84,7 +90,8 @@ def _follow(turn: Turn, slot: Slot, visit: Visit, is_answered: bool) -> None:
         if visit.status in ("missed", "passed") and visit.status != unsent and visit.anchor != slot.basis[0]:
             visits.take_back(turn, slot.key)
     elif visit.status in ("missed", "passed"):
-        visits.take_back(turn, slot.key)
+        if (visit.anchor, visit.offset) != slot.basis or windows.closed_lately(turn, visit):
+            visits.take_back(turn, slot.key)
     elif is_answered or (visit.anchor, visit.offset) == slot.basis:
         return
     elif visit.status == "expired":
@@ -97,21 +104,34 @@ def _follow(turn: Turn, slot: Slot, visit: Visit, is_answered: bool) -> None:
             visit.due_at, visit.expires_at = slot.opens_at, slot.expires_at
 
 
-def _check_timing(turn: Turn, slot: Slot, visit: Visit) -> None:
+def _was_sent_by_mistake(turn: Turn, slot: Slot, visit: Visit, undone_edit_at: datetime | None) -> bool:
+    """Whether it went out under an edit that is now undone, or a wrong unit. Any other edit is an amendment."""
+    if visit.opened_at is None or not visit.offset or turn.now - visit.opened_at > visits.LATELY:
+        return False
+    if undone_edit_at and turn.now - visits.LATELY < undone_edit_at <= visit.opened_at:
+        return True
+    was, meant = (abs(Duration.parse(offset).roughly) for offset in (visit.offset, slot.basis[1]))
+    return timedelta() < was < _DAY and was * _WRONG_UNIT <= meant
+
+
+def _check_timing(turn: Turn, slot: Slot, visit: Visit, is_mistake: bool) -> None:
     participant, anchor = turn.participant, slot.basis[0]
-    visit.anchor = visit.anchor or anchor  # it was answered before the date was known
+    was_off, has_date = "off_schedule" in visit.flags, slot.rule.anchor in turn.study.anchor_fields
+    if has_date:
+        visit.anchor = visit.anchor or anchor  # it was answered before the date was known
+    has_new_date = has_date and visit.anchor != anchor
+    has_moved = has_new_date or ((is_mistake or was_off) and (visit.anchor, visit.offset) != slot.basis)
     answered = [response for response in visits.responses_of(participant, slot.key) if response.answers]
     times = [response.completed_at or response.started_at for response in answered]
-    is_off = visit.anchor != anchor and not all(_is_on_time(turn, slot, visit, at) for at in times)
-    if is_off == ("off_schedule" in visit.flags):
+    is_off = has_moved and not all(_is_on_time(turn, slot, visit, at) for at in times)
+    if is_off == was_off:
         return
     visit.flags = flags.switched(visit.flags, "off_schedule", is_off)
     for response in visits.responses_of(participant, slot.key):
         flags.mark(turn, response, "off_schedule", is_off)
     if is_off:
-        detail = (
-            f"A new {slot.rule.anchor} date puts the answers to {slot.key} off schedule. It can be repeated."
-        )
+        cause = f"A new {slot.rule.anchor} date" if has_new_date else "A correction of the study"
+        detail = f"{cause} puts the answers to {slot.key} off schedule. It can be repeated."
         alerts.raise_alert(turn, "off_schedule", detail, slot.key)
     else:
         alerts.retract_about(turn, "off_schedule", slot.key, "the date has changed again")

@@ -5,7 +5,7 @@ from datetime import datetime
 from flows.events import ScheduleRestarted, VisitReopened
 from flows.questionnaire import alert_rules, alerts, flags, sittings
 from flows.schedule import identity, visits
-from flows.schedule.plan import Slot, key_named, make_plan, occurrences, window_end
+from flows.schedule.plan import Slot, counted_from, key_named, make_plan, occurrences, window_end
 from flows.state import Visit
 from flows.study import VisitRule
 from flows.study.durations import Duration
@@ -124,10 +124,7 @@ def repeat(turn: Turn, name: str) -> None:
 def restart(turn: Turn, field: str) -> None:
     """Every visit that is counted from the date, directly or through another visit, is asked again."""
     participant = turn.participant
-    rules: list[VisitRule] = []
-    for rule in turn.study.schedule:
-        if rule.anchor == field or any(rule.anchor == other.id for other in rules):
-            rules.append(rule)
+    rules = counted_from(turn.study, field)
     keys = [key for key, (rule, _) in occurrences(turn.study, participant).items() if rule in rules]
     for key in keys:
         if (visit := participant.visits.get(key)) and not identity.is_closed(visit):

@@ -14,9 +14,10 @@ from flows.turn import Turn
 PATIENCE = timedelta(days=7)
 # A smaller step back of the clock is left alone: it soon passes the same times again.
 TOLERANCE = timedelta(hours=2)
+# A late answer or an edit of the study concerns only visits that closed this recently.
+LATELY = timedelta(days=30)
 _LEAST_PATIENCE = timedelta(hours=1)
 _LONGEST_GRACE = timedelta(minutes=10)
-_LATELY = timedelta(days=30)
 _MOMENT = timedelta(seconds=1)
 
 Closed = Literal["completed", "expired", "missed", "passed", "deceased"]
@@ -204,4 +205,4 @@ def lately_expired(turn: Turn) -> str | None:
     if not sent:
         return None
     visit = turn.participant.visits[key := max(sent)[1]]
-    return key if visit.status == "expired" and turn.now - (visit.closed_at or turn.now) < _LATELY else None
+    return key if visit.status == "expired" and turn.now - (visit.closed_at or turn.now) < LATELY else None

@@ -29,6 +29,7 @@ class Visit(Stored, kw_only=True):
     offset: str = ""  # and how long after that it was due
     delivery: Literal["chat", "link"] | None = None  # None: as the study says
     wanted_at: datetime | None = None  # it is due from then and ends at `expires_at`, whatever the plan says
+    is_end_told: bool = False  # a reminder has given the patient `expires_at`
     nudged_at: datetime | None = None
     cut_short: bool = False  # closed by a withdrawal or a death, so `reinstate` takes it up again
     flags: tuple[str, ...] = ()  # for the responses that are given in it
@@ -51,6 +52,7 @@ class Series(Stored, kw_only=True):
 
 class Schedule(Stored, kw_only=True):
     study: str = ""  # digest of the study file that the series were last matched to
+    last_edit: tuple[str, datetime] | None = None  # the digest before that one, and when it was replaced
     series: dict[str, Series] = {}  # by an id that never changes
     changed_at: datetime | None = None  # when a visit last opened or closed
     endings: tuple[

@@ -50,6 +50,20 @@ async def imported(world, text: str, **options):
     return plan
 
 
+async def test_a_corrected_window_that_brings_many_visits_back_waits_for_release(tmp_path):
+    async with open_world(tmp_path, study(window="14s")) as world:
+        await brake.publish(world.clinic, study(window="14s"), "nurse")
+        for n in range(21):
+            await world.enrol(f"P{n}")
+        await world.wait(hours=1)
+        assert (await brake.publish(world.clinic, study(window="14d"), "nurse")).is_large
+        await take_up(world)
+        assert sent(world) == 21
+        await brake.release(world.clinic, "neck", "nurse")
+        await take_up(world)
+        assert sent(world) == 42 and "Saved" in (await world.says("P0", 40))[0]
+
+
 async def test_a_held_study_starts_nothing_and_still_hears_answers_and_stop(tmp_path):
     async with open_world(tmp_path, make_protocol(remind=["1d"])) as world:
         for each in ("P1", "P2"):

@@ -11,6 +11,8 @@ from datetime import datetime, timedelta
 import structlog
 
 from bot.turn_loop import SYSTEM, Turns
+from storage.coordination import ClockError
+from storage.unmatched import KEPT_FOR, Unmatched
 
 GAP = timedelta(seconds=5)
 _STALL = timedelta(seconds=1.5)  # too short for an outage, but it hides when a request came
@@ -18,6 +20,7 @@ _STEP_BACK = timedelta(seconds=1)
 _CALM_SECONDS = 0.9  # under both
 _MARK_EVERY = timedelta(seconds=5)
 _WRONG = timedelta(minutes=5)  # from the provider's clock
+_ERROR_LEASE = timedelta(seconds=5)  # keeps a worker whose clock is right from clearing another's error
 _JUST_THAWED = timedelta(seconds=0.25)
 _LONGEST_THAW = timedelta(seconds=2)  # to read the requests that waited
 
@@ -52,6 +55,7 @@ class ClockWatch:
         self._back_by: timedelta | None = None  # a step back that is still to be dealt with
         self._latest: datetime | None = None  # the time before the last step back
         self._warned: str | None = None
+        self._was_behind = False
 
     async def start(self) -> None:
         if mark := await note_time(self._turns):
@@ -74,6 +78,10 @@ class ClockWatch:
         if now - before - elapsed > _STEP_BACK:
             self._jumped = before + elapsed, now
             self._steps += 1
+            if (theirs := self._theirs()) and abs(now - max(theirs)) < _WRONG:
+                self._turns.protocols.clock_is_behind = (
+                    False  # no turn may take the right time for a wrong one
+                )
         if now < before - _STEP_BACK:
             self._went_back(before)
         elif (gap := max(now - before, elapsed)) > GAP:
@@ -110,25 +118,57 @@ class ClockWatch:
             return
         now, protocols = self._turns.clock(), self._turns.protocols
         earliest_right = max(now + _WRONG, (self._latest or now) - _WRONG)
-        theirs = [moment for provider_time in self._provider_times if (moment := provider_time())]
+        theirs = self._theirs()
         # A clock that is far behind fails every certificate, so the providers' silence is no sign that it is right.
         is_unchecked = bool(self._provider_times and not theirs and self._latest and self._latest > now)
-        was_behind = protocols.clock_is_behind
+        was_behind = self._was_behind
         protocols.clock_is_behind = is_unchecked or any(moment > earliest_right for moment in theirs)
+        self._was_behind = protocols.clock_is_behind
         if is_caught_up:  # after a sleep, what we know of the providers' clocks is old
-            self._warn_of_skew(now, theirs)
+            await self._note_skew(now, theirs)
         if back_by := self._back_by:
             await self._replan(back_by)
             self._back_by = None
         elif (mark := await note_time(self._turns)) and was_behind and not protocols.clock_is_behind:
             self._back_by = mark - now  # a provider has now shown that the earlier time was the wrong one
 
-    def _warn_of_skew(self, now: datetime, theirs: list[datetime]) -> None:
+    def _theirs(self) -> list[datetime]:
+        return [moment for provider_time in self._provider_times if (moment := provider_time())]
+
+    async def _note_skew(self, now: datetime, theirs: list[datetime]) -> None:
         ahead = max((now - moment for moment in theirs), key=abs, default=timedelta())
         event = "clock_is_ahead" if ahead > _WRONG else "clock_is_behind" if ahead < -_WRONG else None
         if event and event != self._warned:
             _log.error(event, seconds=round(abs(ahead).total_seconds()), fix="Set this machine's clock.")
         self._warned = event
+        coordination = self._turns.store.coordination
+        known = await coordination.clock_error()
+        if event:
+            await coordination.hold("clock-error", _ERROR_LEASE)
+            since = known.since if known and abs(known.ahead - ahead) < _WRONG else now
+            await coordination.set_clock_error(ClockError(ahead, since, now))
+        elif (
+            known
+            and (theirs or not self._provider_times)
+            and await coordination.hold("clock-error", _ERROR_LEASE)
+        ):
+            if known.ahead < timedelta():
+                await self._caught_up(known, now)
+            await coordination.set_clock_error(None)
+
+    async def _caught_up(self, error: ClockError, now: datetime) -> None:
+        """A clock that was behind has been set."""
+        store, lag = self._turns.store, -error.ahead
+        await store.studies.forget_plans()
+        # A message read from the provider's list is dated before the error was found.
+        since, until = error.since - (KEPT_FOR if lag > 2 * KEPT_FOR else _WRONG), error.until + _WRONG
+        await Unmatched(store.database).redate(
+            lag, now, lambda at: since <= at < min(until, error.until + lag)
+        )
+        seconds = round(lag.total_seconds())
+        await store.audit.note(
+            SYSTEM, f"found that the clock had been {seconds:,} seconds behind", "the whole store", now
+        )
 
     def _went_back(self, before: datetime) -> None:
         self._back_by, self._latest = before - self._turns.clock(), before
@@ -143,6 +183,7 @@ class ClockWatch:
         if not self._turns.protocols.clock_is_behind:
             _log.error("clock_went_back", seconds=seconds, effect="What it did while ahead is being undone.")
             await store.coordination.set_latest_time(now)
+            await Unmatched(store.database).redate(-step, now, lambda at: at > now)
         await store.audit.note(
             SYSTEM, f"found that the clock went back {seconds:,} seconds", "the whole store", now
         )

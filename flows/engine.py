@@ -26,7 +26,7 @@ from flows.inputs.from_address import AttachMessage
 from flows.inputs.from_form import HandOver, UseForm
 from flows.inputs.from_system import DoubtQuestion, Replan, StoppedSinceBackup
 from flows.questionnaire import alerts, responses
-from flows.schedule import due, plan_changes, wrong_clock
+from flows.schedule import due, plan_changes, slow_clock, wrong_clock
 from flows.staff import dispatch, enrolment
 from flows.state import Message, Record
 from flows.turn import Context, Turn
@@ -50,6 +50,8 @@ def enrol(context: Context, details: inputs.Enrol) -> Outcome:
     enrolment.enrol(turn, details)
     _mirror_opt_out(turn)
     _advance(turn)
+    if turn.clock_is_behind:
+        slow_clock.note(turn)
     return Outcome(turn.record, turn.events)
 
 
@@ -66,6 +68,8 @@ def and_begin_sending(context: Context, outcome: Outcome) -> Outcome:
 
 def _run(turn: Turn, happening: inputs.Input) -> Outcome:
     switched, address = _mirror_opt_out(turn), turn.identity.address
+    if turn.participant.schedule.behind:
+        agenda.follow_slow_clock(turn)
     shared_phone.follow_hand_over(turn)
     if turn.participant.form:
         form.before_input(turn, happening)
@@ -92,6 +96,8 @@ def _run(turn: Turn, happening: inputs.Input) -> Outcome:
         _advance(turn)
     if turn.participant.form:
         form.after_input(turn)
+    if turn.clock_is_behind:
+        slow_clock.note(turn, happening)
     if turn.sending is None:
         return Outcome(turn.record, turn.events, wants_address=request)
     message = shared_phone.addressed(turn, turn.sending)

@@ -3,6 +3,8 @@
 import secrets
 from datetime import datetime, timedelta
 
+import msgspec
+
 from storage import keys
 from storage.database import Database
 from storage.scripts import script
@@ -10,6 +12,15 @@ from storage.scripts import script
 _LOCK, _RESERVE = script("lock"), script("reserve")
 _MICROSECONDS = 1_000_000
 _LATEST_TIME = keys.transient("latest-time")
+_CLOCK_ERROR = keys.transient("clock-error")
+
+
+class ClockError(msgspec.Struct, frozen=True):
+    """A worker's clock differs from a provider's. The times are by the wrong clock."""
+
+    ahead: timedelta  # negative if it is behind
+    since: datetime
+    until: datetime
 
 
 class Coordination:
@@ -40,6 +51,14 @@ class Coordination:
 
     async def set_latest_time(self, moment: datetime) -> None:
         await self._database.call("SET", _LATEST_TIME, moment.isoformat())
+
+    async def clock_error(self) -> ClockError | None:
+        stored = await self._database.call("GET", _CLOCK_ERROR)
+        return msgspec.json.decode(stored, type=ClockError) if stored else None
+
+    async def set_clock_error(self, error: ClockError | None) -> None:
+        command = ("SET", _CLOCK_ERROR, msgspec.json.encode(error)) if error else ("DEL", _CLOCK_ERROR)
+        await self._database.call(*command)
 
     async def reserve(
         self, name: str, rate: float, count: int = 1, longest_wait: float = 3600

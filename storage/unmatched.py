@@ -10,12 +10,14 @@ from msgspec import Struct
 from flows.transport import ChannelName
 from storage import keys
 from storage.database import Database
+from storage.scripts import script
 
 KEPT_FOR = timedelta(days=30)
 MAX_MESSAGES = 500
 MAX_A_DAY = 20  # from one address
 LONGEST_TEXT = 1600
 _KEY = keys.kept("unmatched:messages")
+_SWAP = script("swap_field")
 _DAY_SECONDS = 86_400
 
 
@@ -56,7 +58,9 @@ class Unmatched:
             message, text=message.text[:LONGEST_TEXT].encode(errors="replace").decode()
         )
         await call("HSETNX", _KEY, message.id, msgspec.json.encode(stored))
-        await call("EXPIRE", _KEY, int(KEPT_FOR.total_seconds()))
+        await call(
+            "PERSIST", _KEY
+        )  # an earlier release set an expiry, which a clock that runs ahead triggers
         await call("SADD", seen, message.id)
         await call("EXPIRE", seen, 3 * _DAY_SECONDS)
         if await call("HLEN", _KEY) > MAX_MESSAGES:
@@ -72,6 +76,14 @@ class Unmatched:
         await self.remove(
             *(each.id for each in await self._newest_first() if now - each.received_at >= KEPT_FOR)
         )
+
+    async def redate(self, step: timedelta, now: datetime, is_wrong: Callable[[datetime], bool]) -> None:
+        """Adds `step` to the times that a wrong clock gave."""
+        for each in await self._newest_first():
+            if is_wrong(each.received_at):
+                moved = msgspec.structs.replace(each, received_at=min(each.received_at + step, now))
+                # Staff may have removed it meanwhile.
+                await self._database.run(_SWAP, [_KEY], each.id, *map(msgspec.json.encode, (each, moved)))
 
     async def erase(self, address_digest: str, digest_of: Callable[[str], str], now: datetime) -> None:
         await self.date_erasure(address_digest, now.timestamp())

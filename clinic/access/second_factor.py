@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from bot.clock import utc_now
 from clinic.access import users
+from clinic.access.server_clock import wrong_clock
 from clinic.access.sign_in import Throttled
 from clinic.wiring import Clinic
 from instruments.errors import InputError
@@ -25,9 +26,12 @@ _TIME_TO_SET_UP = timedelta(minutes=30)
 
 
 class WrongCode(InputError):
-    def __init__(self) -> None:
+    def __init__(self, clock: str) -> None:
         super().__init__(
-            "That code is wrong or has been used. Wait for the next one, and check your phone's clock."
+            f"{clock} No code from the app works until it is set. Use a recovery code, if you have one."
+            if clock
+            else "That code is wrong or has been used. Wait for the next one. "
+            "If that fails too, check your phone's clock and the server's."
         )
 
 
@@ -96,7 +100,7 @@ def _new_codes() -> tuple[list[str], tuple[str, ...]]:
 async def turn_on(clinic: Clinic, account: Account, secret: str, typed: str) -> tuple[Account, list[str]]:
     """Ends every session. Gives the recovery codes, of which only digests are stored."""
     if (step := _step_of(secret, _plain(typed), 0)) is None:
-        raise WrongCode
+        raise WrongCode(await wrong_clock(clinic))
     codes, digests = _new_codes()
 
     def edit(old: Account) -> Account:
@@ -115,6 +119,7 @@ async def check(clinic: Clinic, account: Account, typed: str) -> Account:
     throttle, code = _throttle(clinic, account.name), _plain(typed)
     if not await throttle.admit(secrets.token_hex(8)):
         raise Throttled
+    clock = await wrong_clock(clinic)
 
     def use(old: Account) -> Account:
         users.require_unchanged(old, account)
@@ -126,7 +131,7 @@ async def check(clinic: Clinic, account: Account, typed: str) -> Account:
             return replace(
                 used, recovery_codes=tuple(each for each in old.recovery_codes if each != digest(code))
             )
-        raise WrongCode
+        raise WrongCode(clock)
 
     changed = await users.change(clinic, account.name, use)
     await throttle.clear()

@@ -75,6 +75,11 @@ def _replay(lines: list["Line"]) -> tuple[dict[str, _Replayed], list[_Replayed]]
                 replayed[key].mode = new
             case events.Superseded(response) if response in replayed:
                 superseded.append(replayed.pop(response))
+            case events.Changed(what, True, False) if what.endswith(" superseded"):
+                key = what.removesuffix(" superseded")
+                for earlier in [each for each in superseded if each.started.response == key][-1:]:
+                    superseded.remove(earlier)
+                    replayed[key] = earlier
             case events.Erased(True):
                 replayed.clear()
                 superseded.clear()

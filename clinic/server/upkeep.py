@@ -1,5 +1,6 @@
 """Each worker's periodic housekeeping."""
 
+import asyncio
 from functools import partial
 
 from bot.channels.base import Job
@@ -13,13 +14,22 @@ _FLUSH_SECONDS = 1
 _PINS_SECONDS = 10
 _EXPIRY_SECONDS = 3600
 _BACKUP_LOOK_SECONDS = 10
+_CLOCK_CHECK_SECONDS = 60
+
+
+async def _expire_unmatched(clinic: Clinic) -> None:
+    """A start or a jump ahead runs this at once, so it first leaves time to find that the clock is wrong."""
+    now = clinic.clock()
+    await asyncio.sleep(_CLOCK_CHECK_SECONDS)
+    if not await clinic.store.coordination.clock_error():
+        await Unmatched(clinic.store.database).expire(min(now, clinic.clock()))
 
 
 def upkeep_jobs(clinic: Clinic) -> list[Job]:
     database, settings = clinic.store.database, clinic.settings
     jobs: list[Job] = [
         (partial(presence.announce, database), presence.EVERY_SECONDS),
-        (lambda: Unmatched(database).expire(clinic.clock()), _EXPIRY_SECONDS),
+        (partial(_expire_unmatched, clinic), _EXPIRY_SECONDS),
         # Behind a proxy, a failover may not break the connection.
         (clinic.store.pins.rewrite_lost, _PINS_SECONDS),
         (SendCounts(database).flush, _FLUSH_SECONDS),

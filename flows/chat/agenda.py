@@ -1,6 +1,6 @@
 """Starts what the schedule says is due: an invitation, a visit or a reminder."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import assert_never
@@ -8,9 +8,10 @@ from typing import assert_never
 from flows.chat import layout, questions, transitions
 from flows.delivery import links, outbox
 from flows.questionnaire import alert_rules, alerts, navigation, responses, sittings
-from flows.schedule import due, requests, visits, wrong_clock
+from flows.schedule import due, requests, slow_clock, visits, wrong_clock
 from flows.schedule.plan import Plan, Slot, applies
 from flows.state import Response, response_key
+from flows.study.durations import Duration
 from flows.turn import Turn
 from instruments.errors import InputError
 
@@ -30,8 +31,25 @@ def changing_visits(turn: Turn) -> Iterator[None]:
 
 
 def follow_clock(turn: Turn) -> None:
+    """Undoes what a clock that ran ahead did."""
+    if not wrong_clock.ran_ahead(turn):
+        return
     with changing_visits(turn):
         wrong_clock.undo(turn)
+    participant = turn.participant
+    if key := participant.open_visit:
+        rule, opened_at = requests.find(turn, key)[1], participant.visits[key].opened_at
+        transitions.restore_reminders(turn, (rule.remind if rule else None) or (), opened_at or turn.now)
+    elif participant.consent is None and participant.prompt and participant.invited_at:
+        transitions.restore_reminders(turn, _invitation_reminders(turn), participant.invited_at)
+
+
+def follow_slow_clock(turn: Turn) -> None:
+    """Moves what was recorded under a clock that was behind, once it is right. It must precede any expiry."""
+    if behind := slow_clock.take_if_over(turn):
+        transitions.advance_timers(turn, behind)
+        with changing_visits(turn):
+            slow_clock.correct(turn, behind)
 
 
 def review(turn: Turn) -> Plan:
@@ -93,9 +111,13 @@ def open_now(turn: Turn, name: str) -> str:
     return key
 
 
-def _invite(turn: Turn, note: str) -> None:
+def _invitation_reminders(turn: Turn) -> Iterable[Duration]:
     first = next((rule for rule in turn.study.schedule if applies(rule, turn.participant)), None)
-    transitions.invite(turn, (first.remind if first else None) or ())
+    return (first.remind if first else None) or ()
+
+
+def _invite(turn: Turn, note: str) -> None:
+    transitions.invite(turn, _invitation_reminders(turn))
     questions.ask(turn, note)
 
 
@@ -105,6 +127,7 @@ def _remind(turn: Turn, note: str, text: str) -> None:
     if visit and (nudge_at := due.nudge_time(turn)) and nudge_at <= turn.now:
         visit.nudged_at = turn.now
     transitions.reminded(turn)
+    visits.note_change(turn)
     has_own_greeting = turn.response is None or (prompt is not None and prompt.began_at is None)
     again = _fresh_start(turn)
     greeting = "" if has_own_greeting else turn.text("reminder" if again else text)
@@ -165,6 +188,7 @@ def restart_if_stale(turn: Turn) -> bool:
     transitions.close_question(turn)
     sittings.supersede(turn, stale, "started again")
     alert_rules.forget(turn, stale)
+    visits.note_change(turn)
     response = _begin(turn, key, stale.instrument)
     if is_asked:
         transitions.point_at(turn, response, navigation.first_unanswered(turn, response))

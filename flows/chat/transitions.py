@@ -77,6 +77,7 @@ from flows.inputs import DeliveryResult
 from flows.questionnaire.alerts import A_MESSAGE, retract_open
 from flows.state import Ending, Message, Pace, Prompt, Response
 from flows.state.chat import Hold, Offer
+from flows.state.visit import Behind
 from flows.study.durations import Duration
 from flows.turn import Turn
 
@@ -556,6 +557,33 @@ def wait_for_release(turn: Turn) -> None:
         outbox.withdraw_questions(turn)
         if chat.prompt and chat.prompt.began_at:
             chat.ask_again_at = turn.now
+
+
+def restore_reminders(turn: Turn, offsets: Iterable[Duration], began_at: datetime) -> None:
+    """Puts back those that a clock that ran ahead used up."""
+    chat, times = turn.participant, (offset.after(began_at, turn.zone) for offset in offsets)
+    chat.remind_at = sorted(
+        [at for at in chat.remind_at if at <= turn.now] + [at for at in times if at > turn.now]
+    )
+
+
+def advance_timers(turn: Turn, behind: Behind) -> None:
+    """After a clock that was behind is set, keeps the timers that it started from all firing at once."""
+    chat, now = turn.participant, turn.now
+
+    def moved(moment: datetime | None) -> datetime | None:
+        return moment and behind.moved(moment, now)
+
+    visit = chat.visits.get(chat.open_visit or "")
+    if began_at := visit.opened_at if visit else chat.invited_at:
+        chat.remind_at = [at + (behind.moved(began_at, now) - began_at) for at in chat.remind_at]
+    if chat.heard_at and (step := behind.moved(chat.heard_at, now) - chat.heard_at):
+        chat.ask_again_at = chat.ask_again_at and min(
+            chat.ask_again_at + step, turn.study.later.after(now, turn.zone)
+        )
+        chat.back_until = chat.back_until and min(chat.back_until + step, now + BACK_WINDOW)
+    chat.invited_at, chat.heard_at = moved(chat.invited_at), moved(chat.heard_at)
+    chat.held_at, chat.crisis_at = moved(chat.held_at), moved(chat.crisis_at)
 
 
 def rewind_timers(turn: Turn) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from flows.events import Superseded
+from flows.events import Changed, Superseded
 from flows.state import Response
 from flows.turn import Turn
 
@@ -17,6 +17,21 @@ def supersede(turn: Turn, response: Response, why: str) -> None:
             response.status = "expired"
         turn.participant.superseded.append(response)
         turn.log(Superseded(response.key, why))
+
+
+def put_back(turn: Turn, response: Response) -> bool:
+    """Undoes a fresh start, unless the visit has been answered or repeated since. Returns whether it did."""
+    participant = turn.participant
+    visit, fresh = participant.visits.get(response.visit), participant.responses.get(response.key)
+    is_same_visit = visit and visit.opened_at and visit.opened_at <= response.started_at
+    if not (visit and is_same_visit) or response.completed_at or (fresh and fresh.answers):
+        return False
+    participant.superseded.remove(response)
+    participant.responses[response.key] = response
+    response.status = "in_progress" if visit.status in ("open", "planned") else "expired"
+    response.superseded_at, response.marked_at = None, turn.now
+    turn.log(Changed(f"{response.key} superseded", True, False))
+    return True
 
 
 def is_stale(turn: Turn, response: Response) -> bool:

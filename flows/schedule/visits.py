@@ -57,6 +57,12 @@ def store(turn: Turn, slot: Slot) -> Visit:
     return visit
 
 
+def note_change(turn: Turn) -> None:
+    """A time here that lies in the future is how `wrong_clock` finds that there is something to undo."""
+    schedule = turn.participant.schedule
+    schedule.changed_at = max(turn.now, schedule.changed_at or turn.now)
+
+
 def open_visit(turn: Turn, slot: Slot) -> None:
     participant, rule = turn.participant, slot.rule
     if other := participant.open_visit:
@@ -65,7 +71,7 @@ def open_visit(turn: Turn, slot: Slot) -> None:
     visit.status, visit.opened_at, visit.expires_at = "open", turn.now, slot.expires_at
     visit.follows = rule.anchor if any(other.id == rule.anchor for other in turn.study.schedule) else None
     visit.delivery = rule.delivery
-    participant.schedule.changed_at = turn.now
+    note_change(turn)
     turn.log(VisitOpened(slot.key))
 
 
@@ -111,7 +117,7 @@ def close_visit(turn: Turn, key: str, status: Closed, at: datetime) -> None:
     if status == "completed":
         alerts.note_taken_up(turn, key, status)
     identity.count_closed(participant, visit)
-    participant.schedule.changed_at = turn.now
+    note_change(turn)
     turn.log(VisitClosed(key, status))
 
 

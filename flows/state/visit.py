@@ -1,6 +1,6 @@
 """A stored visit, and the series that gives it its identity."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal
 
 from flows.state.chat import Ending
@@ -50,11 +50,30 @@ class Series(Stored, kw_only=True):
     retired: bool = False  # a later round, or a renamed visit, has taken its place
 
 
+class Behind(Stored, kw_only=True):
+    """What was recorded while the server's clock was known to be behind. The times are by that clock."""
+
+    since: datetime
+    until: datetime
+    lag: timedelta | None = None  # as the provider's time on our last message showed it
+    visits: tuple[str, ...] = ()  # opened, answered or closed meanwhile
+    was_enrolled: bool = False
+
+    def moved(self, moment: datetime, now: datetime) -> datetime:
+        """The true time of a moment, once the clock is right. With no `lag`, `until` is taken to be now."""
+        is_wrong = self.since <= moment <= self.until
+        return min(moment + self.step(now), now) if is_wrong else moment
+
+    def step(self, now: datetime) -> timedelta:
+        return now - self.until if self.lag is None else self.lag
+
+
 class Schedule(Stored, kw_only=True):
     study: str = ""  # digest of the study file that the series were last matched to
     last_edit: tuple[str, datetime] | None = None  # the digest before that one, and when it was replaced
     series: dict[str, Series] = {}  # by an id that never changes
-    changed_at: datetime | None = None  # when a visit last opened or closed
+    changed_at: datetime | None = None  # of the last opening, closing, reminder or fresh start
+    behind: Behind | None = None
     endings: tuple[
         Ending, ...
     ] = ()  # those that a withdrawal or a death replaced, for `reinstate` to put back

@@ -6,16 +6,19 @@ import pytest
 
 from bot import clock_watch
 from bot.channels.twilio.payloads import read_status
+from clinic.actions import unmatched
 from clinic.actions.changes import act
+from clinic.exports.audit_checks import departures
 from flows import inputs
+from flows.inputs.from_system import Replan
 from storage.keys import Ref
 from storage.store import open_store
 from tests.support.clocks import SteppedClock
 from tests.support.fake_twilio import FakeTwilio
 from tests.support.processes import Site
 from tests.support.rig import eventually, open_rig, phone
-from tests.support.studies import write_study
-from tests.support.world import ManualClock
+from tests.support.studies import make_protocol, write_study
+from tests.support.world import ManualClock, open_world
 
 YEAR = timedelta(days=365)
 
@@ -100,6 +103,58 @@ async def test_a_clock_that_is_behind_the_providers_undoes_nothing(rig):
         before.visits,
         before.responses,
     )
+
+
+async def test_what_was_recorded_under_a_clock_behind_is_moved_when_it_is_set(rig):
+    turns, coordination = rig.clinic.turns, rig.store.coordination
+    watch = clock_watch.ClockWatch(turns, [rig.true], lambda: None)
+    await watch.start()
+
+    async def follow() -> None:
+        watch.check()
+        await watch.follow(is_caught_up=True)
+        await rig.bot.scheduler.replan()
+        await rig.bot.settle()
+
+    rig.clock.now -= YEAR
+    await follow()
+    assert (await coordination.clock_error()).ahead == -YEAR
+    for number, text in ((1, 70), (50, "my wound has opened")):
+        rig.true.now += timedelta(seconds=5)
+        await rig.texts_us(text, number, seconds_later=5)
+        await follow()
+    rig.clock.now = rig.true()
+    await follow()
+    participant = await rig.participant(1)
+    assert await rig.alerts(1) == ["clock"] and participant.next_due > rig.true() + timedelta(days=13)
+    assert [each.received_at for each in await unmatched.waiting(rig.clinic)] == [rig.true()]
+    assert await coordination.clock_error() is None and await rig.alerts(2) == []
+
+
+async def test_a_strangers_message_gets_its_true_time_when_a_clock_ahead_returns(rig):
+    rig.clock.now += YEAR
+    watch = clock_watch.ClockWatch(rig.clinic.turns, [rig.true], lambda: None)
+    await watch.start()
+    await rig.texts_us("hello?", 50, seconds_later=0)
+    written_at = rig.true()
+    both_pass(rig, hours=5)
+    watch.check()
+    rig.clock.now = rig.true()
+    watch.check()
+    await watch.follow(is_caught_up=True)
+    assert [each.received_at for each in await unmatched.waiting(rig.clinic)] == [written_at]
+
+
+async def test_the_audit_holds_after_answers_are_put_back(tmp_path):
+    async with open_world(tmp_path, make_protocol(sitting="3d", remind=["2d"])) as world:
+        ref = await world.enrol("P1")
+        await world.says("P1", 2, 3)
+        await world.wait(days=365)
+        world.clock.now -= YEAR
+        participant = (await world.clinic.turns.apply(ref, Replan())).snapshot.participant
+        lines = (await world.store.audit.trail(ref)).lines
+        assert len(participant.responses["test/ndii"].answers) == 2
+        assert list(departures(participant, lines, world.store.pins.known)) == []
 
 
 async def test_a_stop_sent_while_the_machine_slept_is_heard_before_the_retest(rig):

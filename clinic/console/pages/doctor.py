@@ -2,9 +2,14 @@
 
 from starlette.responses import Response
 
+from clinic.access.server_clock import wrong_clock
 from clinic.console.gate import BOTH, Screen
 from clinic.console.page import Page
 from clinic.doctor.examination import examine
+
+
+async def frame_values(page: Page) -> dict[str, object]:
+    return {"wrong_clock": await wrong_clock(page.clinic)}
 
 
 async def doctor(page: Page) -> Response:

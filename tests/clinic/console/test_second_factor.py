@@ -8,6 +8,7 @@ from starlette.responses import Response
 
 from bot.clock import utc_now
 from clinic.access import create_user, links, second_factor, sessions, users
+from storage.coordination import ClockError
 from tests.support.console import PASSWORD, hidden_in, open_console, text_of
 
 OWN, CODE = "/second-factor", "/sign-in/code"
@@ -53,6 +54,17 @@ async def after_password(console):
     client = console.client()
     assert (await client.sign_in("clinician")).url.path == CODE
     return client
+
+
+async def test_a_wrong_server_clock_is_named_in_a_banner_and_when_a_code_fails(console, phone):
+    client, _ = await set_up(console, phone)
+    assert "clock" not in text_of(await client.get("/"))
+    await console.clinic.store.coordination.set_clock_error(
+        ClockError(timedelta(hours=3), phone.now, phone.now)
+    )
+    refusal = await (await after_password(console)).submit(CODE, code="000000")
+    for reply in (await client.get("/"), refusal):
+        assert "clock is 3 hours ahead" in text_of(reply) and "your phone's clock" not in text_of(reply)
 
 
 async def test_setting_up_needs_the_password_and_a_code_and_ends_other_sessions(console, phone):

@@ -1,12 +1,14 @@
 """Reads from a participant's audit trail what an import changed, and what was then said from its address."""
 
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 from msgspec import Struct
 
 from bot.turn_loop import PATIENT
 from flows import events
+from flows.form.access import TABLET_IDLE
 from flows.inputs.from_staff import SetAside
 from flows.staff.enrolment import DETAILS
 from flows.staff.wrong_address import WHY_SUPERSEDED
@@ -14,6 +16,7 @@ from storage.chain import Line
 from storage.imports import Batch
 
 _TRACKED = (*DETAILS, "shares_phone")
+_LONGEST_IMPORT = timedelta(hours=1)  # one that was cut short has no end
 
 
 class Change(Struct):
@@ -58,13 +61,30 @@ class Traces:
             self.overruled.discard(what)
 
 
+def _in_person(lines: list[Line]) -> set[int]:
+    """The entries made on a form that staff handed over. The trail does not say which link was used."""
+    chat = {line.entry for line in lines if isinstance(line.event, events.Received)}
+    found, until = set(), None
+    for line in lines:
+        if until and line.at < until and line.actor == PATIENT and line.entry not in chat:
+            found.add(line.entry)
+            until = line.at + TABLET_IDLE
+        match line.event:
+            case events.Changed("handed over"):
+                until = line.at + TABLET_IDLE
+            case events.VisitClosed():
+                until = None
+    return found
+
+
 def read(lines: list[Line], batch: Batch, is_new: bool) -> Traces:
     """`is_new`: the import enrolled this participant."""
     found, copied_in = Traces(), None
+    in_person, end = _in_person(lines), batch.ended_at or batch.at + _LONGEST_IMPORT
     for line in lines:
-        is_imports = line.actor == batch.by and batch.at <= line.at <= (batch.ended_at or line.at)
+        is_imports = line.actor == batch.by and batch.at <= line.at <= end
         is_at_address = found.address is not None and found.present.get("address") == found.address
-        is_strangers = is_at_address and line.actor == PATIENT
+        is_strangers = is_at_address and line.actor == PATIENT and line.entry not in in_person
         match line.event:
             case events.Changed("consent", _, new):
                 found.note("consent", new, False)

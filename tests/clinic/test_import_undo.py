@@ -4,13 +4,15 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from clinic.actions import import_undo
+from clinic.actions import import_undo, in_person
 from clinic.exports.verification import Verification
 from flows import inputs
 from flows.inputs.from_staff import Reinstate
 from instruments.errors import InputError
+from storage.imports import Imports
 from tests.clinic.test_brake import imported
 from tests.support.console import open_console, text_of
+from tests.support.form import Filler, path_in
 from tests.support.item_kinds import REMARK, REPLIES, kinds_protocol
 from tests.support.rig import phone
 from tests.support.studies import make_protocol
@@ -236,6 +238,38 @@ async def test_a_roster_does_not_move_someone_who_opted_out(tmp_path):
         for update in (False, True):
             with pytest.raises(InputError, match="Remove the row"):
                 await load(world, {"P1": 2}, update=update)
+
+
+async def test_answers_on_a_tablet_stand_and_those_by_the_wrong_numbers_link_do_not(tmp_path):
+    protocol = make_protocol(instruments=["ndii"], consent="chat")
+    async with open_console(tmp_path, protocol, public_url="https://clinic.example") as console:
+        world, form = console.world, Filler(console.client())
+        world.numbers[101] = phone(101)
+        await load(world, {"P1": 101})
+        path = await in_person.open_form(world.clinic, world.ref("P1"), None, "nurse", tablet=True)
+        await form.answer(await form.press(await form.open(path), 1), 1, 2)
+        link = path_in((await world.says(101, "LINK", 4, "LINK"))[-1])
+        await world.wait(minutes=11)
+        await form.answer(await form.open(link), 5)
+        await undo(world, 1)
+        participant = await world.participant("P1")
+        assert options(participant.responses.values()) == [[1, 2]] and participant.consent
+        assert options(participant.superseded)[0][-1] == 5
+
+
+async def test_an_import_that_was_cut_short_does_not_own_later_changes(tmp_path):
+    async with clinic_of(tmp_path) as world:
+        await load(world, {"P1": 1})
+        await imported(world, f"id,phone,name\nP1,{phone(1)},Bea\n", update=True)
+        batch = (await import_undo.batches(world.clinic, "neck"))[0]
+        batch.ended_at = None
+        await Imports(world.store.database, "neck").save(batch)
+        await world.says(1, 2)
+        await world.wait(hours=2)
+        await load(world, {"P1": 2})
+        await world.says(2, 3)
+        assert (await undo(world, 2)).restored == 1 and await standing(world, "P1") == ("active", 2)
+        assert options((await world.participant("P1")).responses.values()) == [[2, 3]]
 
 
 async def test_the_console_gives_the_result_in_its_own_words(tmp_path):

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,16 @@ _SET_ASIDE = "Answers or consent were set aside, as someone else may have given 
 _OPTED_OUT = "Opted out from their own address meanwhile, and will get no messages"
 _STRANDED = "The earlier address could not be given back, so they get no messages until you enter one"
 _NOT_RESTORED = "Some details could not be given back, so check them"
+_AT_STAKE = {
+    "answers": "Answers that will no longer count",
+    "answered": "Participants who gave them",
+    "consents": "Replies to the invitation that will no longer count",
+    "stops": "Participants who stopped or are on hold, and may be messaged again at their earlier address",
+}
+_ONLY_IF_WRONG = (
+    "This cannot be reversed. If the roster's numbers and addresses were right, "
+    "import a corrected one as an update instead."
+)
 
 
 @dataclass
@@ -57,6 +68,30 @@ class Undone:
 
 async def batches(clinic: Clinic, study: str) -> list[Batch]:
     return await Imports(clinic.store.database, study).latest()
+
+
+async def at_stake(clinic: Clinic, study: str, batch: Batch) -> list[str]:
+    """What staff must agree to before an undo. It is empty if nothing came from the import's addresses."""
+    counts, enrolled = Counter[str](), set(batch.enrolled)
+
+    async def count(snapshot: Snapshot) -> None:
+        participant, is_new = snapshot.participant, snapshot.ref.id in enrolled
+        traces = import_trail.read((await clinic.store.audit.trail(snapshot.ref)).lines, batch, is_new)
+        given = {(key, item) for key, response in participant.responses.items() for item in response.answers}
+        answers = len(given & traces.answers)
+        goes_back = not is_new and traces.address and traces.address == snapshot.identity.address
+        has_stopped = participant.opted_out or participant.awaits_decision or participant.ended == "declined"
+        counts.update(
+            answers=answers,
+            answered=bool(answers),
+            consents="consent" in traces.overruled,
+            stops=bool(goes_back and has_stopped),
+        )
+
+    if not batch.undone_at:
+        await _Undo(clinic, study, batch, [], "", "").each(count, [*batch.enrolled, *batch.updated])
+    lines = [f"{words}: {counts[name]:,}." for name, words in _AT_STAKE.items() if counts[name]]
+    return [*lines, _ONLY_IF_WRONG] if lines else []
 
 
 async def undo(clinic: Clinic, study: str, number: int, actor: str, reason: str = "") -> Undone:

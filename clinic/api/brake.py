@@ -10,6 +10,7 @@ from clinic.actions import brake, import_undo
 from clinic.api.calls import Call, Changing, Reading
 from clinic.api.errors import Refusal, documented
 from clinic.api.participant_models import Reason
+from instruments.errors import InputError
 
 router = APIRouter(prefix="/studies/{study}", tags=["studies"], responses=documented(404))
 
@@ -50,6 +51,14 @@ class Import(BaseModel):
 
 class Imports(BaseModel):
     items: list[Import]
+
+
+class Undo(Reason):
+    set_aside: bool = Field(
+        False,
+        description="Needed if answers, consent or a stop came from the import's addresses. "
+        "Without it, the refusal counts them.",
+    )
 
 
 class Undone(BaseModel):
@@ -111,11 +120,16 @@ async def list_imports(call: Reading) -> Imports:
 
 @router.post("/imports/{number}/undo", responses=documented(400, 403, 413, 415))
 async def undo_import(
-    call: Changing, number: Annotated[int, Path(ge=1, examples=[1])], body: Reason | None = None
+    call: Changing, number: Annotated[int, Path(ge=1, examples=[1])], body: Undo | None = None
 ) -> Undone:
     """Withdraws those whom the import enrolled, and restores the details that it changed. Safe to repeat."""
-    if all(batch.number != number for batch in await import_undo.batches(call.clinic, call.study)):
+    batches = await import_undo.batches(call.clinic, call.study)
+    if (batch := next((each for each in batches if each.number == number), None)) is None:
         raise Refusal(404, "The study has no import with this number.")
+    if not (body and body.set_aside) and (
+        stakes := await import_undo.at_stake(call.clinic, call.study, batch)
+    ):
+        raise InputError(*stakes, 'Nothing was changed. To go on, send "set_aside": true.')
     reason = body.reason if body else ""
     done = await import_undo.undo(call.clinic, call.study, number, call.principal.actor, reason)
     return Undone(

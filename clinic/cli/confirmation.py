@@ -5,13 +5,13 @@ import sys
 import typer
 
 
-def _is_terminal() -> bool:
+def is_terminal() -> bool:
     return bool(sys.stdin) and sys.stdin.isatty() and sys.stderr.isatty()
 
 
 def confirm(what: str, question: str) -> None:
     """Ends the command unless the user agrees."""
-    if not _is_terminal():
+    if not is_terminal():
         return
     print(f"{what} {question} [y/N] ", end="", file=sys.stderr, flush=True)
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):

@@ -256,7 +256,7 @@ def test_import_asks_on_a_terminal_only(checkback, tmp_path, monkeypatch):
     write_study(tmp_path)
     (tmp_path / "roster.csv").write_text(roster(0, 3))
     with monkeypatch.context() as patch:
-        patch.setattr("clinic.cli.confirmation._is_terminal", lambda: True)
+        patch.setattr("clinic.cli.confirmation.is_terminal", lambda: True)
         assert (
             "3 will be texted: 3 now. Import? [y/N]"
             in checkback("import", "roster.csv", stdin="\n", expect=1).err

@@ -4,6 +4,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from clinic.access import create_token
 from clinic.actions import import_undo, in_person
 from clinic.exports.verification import Verification
 from flows import inputs
@@ -272,13 +273,18 @@ async def test_an_import_that_was_cut_short_does_not_own_later_changes(tmp_path)
         assert options((await world.participant("P1")).responses.values()) == [[2, 3]]
 
 
-async def test_the_console_gives_the_result_in_its_own_words(tmp_path):
+async def test_the_console_and_the_api_count_what_is_at_stake_first(tmp_path):
     async with open_console(tmp_path, make_protocol(instruments=["vas"])) as console:
         world = console.world
         world.numbers |= {n: phone(n) for n in (1, 2)}
+        await load(world, {"P1": 101, "P2": 102})
         await load(world, {"P1": 1, "P2": 2})
-        for number in (1, 2):
-            await world.says(number, 40)
-        staff = await console.signed_in("clinician")
-        shown = text_of(await staff.submit("/studies/neck/imports?undo=1"))
+        await world.says(1, 40)
+        await world.says(2, 40, "STOP")
+        staff, url = await console.signed_in("clinician"), "/studies/neck/imports?undo=2"
+        api = console.client(authorization=f"Bearer {(await create_token(world.clinic, 'clinician')).secret}")
+        for reply in (await staff.submit(url), await api.post("/api/v1/studies/neck/imports/2/undo")):
+            assert "no longer count: 2." in reply.text and "earlier address: 1." in reply.text
+        assert await standing(world, "P2") == ("opted_out", 2)
+        shown = text_of(await staff.submit(url, set_aside="1"))
         assert "may have given them: P1, P2." in shown and "`" not in shown

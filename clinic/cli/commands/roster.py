@@ -119,7 +119,7 @@ def imports(
     from zoneinfo import ZoneInfo
 
     from clinic.actions import import_undo
-    from clinic.cli.confirmation import confirm
+    from clinic.cli.confirmation import confirm, is_terminal
     from clinic.cli.runner import actor, print_table, warn, with_clinic
 
     async def work(clinic: "Clinic") -> None:
@@ -141,11 +141,14 @@ def imports(
             return
         for batch in batches:
             if batch.number == undo and not (yes or batch.undone_at):
-                confirm(
-                    f"{len(batch.enrolled):,} will be withdrawn, and {len(batch.updated):,} updates undone. "
-                    "Answers and consent from the addresses that it gave will be set aside.",
-                    "Go on?",
+                what = (
+                    f"Import {undo} was made on {batch.at.astimezone(ZoneInfo(ours.timezone)):%d %b %Y}. "
+                    f"{len(batch.enrolled):,} will be withdrawn, and {len(batch.updated):,} updates undone."
                 )
+                stakes = await import_undo.at_stake(clinic, ours.id, batch)
+                if stakes and not is_terminal():
+                    raise InputError(what, *stakes, "Nothing was changed. To go on, add --yes.")
+                confirm("\n".join([what, *stakes]), "Go on?")
         done = await import_undo.undo(clinic, ours.id, undo, actor(), reason)
         for note in done.notes:
             warn(note)

@@ -6,6 +6,7 @@ from clinic.actions import brake, import_undo
 from clinic.console.gate import BOTH, STUDY, Screen
 from clinic.console.page import Page
 from clinic.console.refusal import not_found
+from instruments.errors import InputError
 
 
 async def frame_values(page: Page) -> dict[str, object]:
@@ -32,16 +33,20 @@ async def hold(page: Page) -> Response:
 async def imports(page: Page) -> Response:
     batches, done = await import_undo.batches(page.clinic, page.study), None
     chosen = next((batch for batch in batches if str(batch.number) == page.query("undo")), None)
+    async with page.heavy_work:
+        stakes = await import_undo.at_stake(page.clinic, page.study, chosen) if chosen else []
     if page.submitted:
         if chosen is None:
             raise not_found("import")
         with page.keeping_faults():
+            if stakes and not page.text("set_aside"):
+                raise InputError("Read what would be set aside, and tick the box to go on.")
             async with page.heavy_work:
                 done = await import_undo.undo(
                     page.clinic, page.study, chosen.number, page.user.actor, page.text("reason")
                 )
             batches, chosen = await import_undo.batches(page.clinic, page.study), None
-    return await page.render("imports.html", batches=batches, chosen=chosen, done=done)
+    return await page.render("imports.html", batches=batches, chosen=chosen, stakes=stakes, done=done)
 
 
 SCREENS = (Screen(f"{STUDY}/hold", BOTH, "carer", hold), Screen(f"{STUDY}/imports", BOTH, "carer", imports))

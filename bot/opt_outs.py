@@ -44,5 +44,5 @@ async def impose(
 
 
 async def _list(store: Store, address: Address, at: datetime) -> None:
-    entry = Subscription(address.channel, address.digest, address.opted_out, address.changes, at)
-    await (await ErasureList.of(store.database)).note([entry])
+    change = Subscription(who=address.digest, at=at, channel=address.channel, opted_out=address.opted_out)
+    await (await ErasureList.of(store.database)).note_change(change)

@@ -110,7 +110,7 @@ class Reception:
                 or inherited.is_doubtful(snapshot, inbound, self._sender),
                 is_undated=timing.is_undated,
                 is_listed=inbound.replayed,
-                is_inherited=inbound.is_inherited or self._sender.is_silent,
+                is_inherited=inbound.is_inherited or self._sender.is_behind,
                 place=inbound.place,
                 may_be_anothers=may_be_anothers,
             )

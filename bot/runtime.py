@@ -171,8 +171,8 @@ class Bot:
     async def _follow_hold(self) -> None:
         meta, sender = self._store.meta, self.sender
         # In this order, since a release between the two reads must not look like a store that has caught up.
-        is_held, sender.is_behind = await meta.is_held(), await meta.is_behind()
-        sender.held = is_held or self._stopping
+        is_held, is_behind = await meta.is_held(), await meta.is_behind()
+        sender.held, sender.is_behind = is_held or self._stopping, is_held or is_behind
         if is_held:
             self.note_outage()
         elif sender.is_behind and not sender.catching_up:

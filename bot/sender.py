@@ -45,7 +45,7 @@ class Sender:
         self.channels = channels
         self.public_url = public_url
         self.held = False  # nothing goes out at all
-        self.is_behind = False  # nor while a released store reads what patients sent to the original
+        self.is_behind = False  # a restored store has yet to read what patients sent to the original
         self.catching_up: set[ChannelName] = set()  # only direct replies go out
         self.incomplete: set[ChannelName] = set()  # the provider has not listed its past messages, or cannot
         self.watch: ClockWatch | None = None  # while the bot runs; a rehearsal moves its clock at will
@@ -65,7 +65,7 @@ class Sender:
 
     async def has_room(self, channel: ChannelName) -> bool:
         if (
-            self.is_silent
+            self._is_silent
             or channel not in self.channels
             or self._busy[channel] >= self.channels[channel].calls_at_once
         ):
@@ -92,7 +92,7 @@ class Sender:
             wait = await self._store.coordination.reserve(
                 channel, self._rates.get(channel, 0), longest_wait=1
             )
-            if wait is not None and not self.is_silent:
+            if wait is not None and not self._is_silent:
                 await asyncio.sleep(wait)
                 with suppress(SendError):
                     await self.channels[channel].send(message)
@@ -157,13 +157,13 @@ class Sender:
             task.cancel()
 
     @property
-    def is_silent(self) -> bool:
+    def _is_silent(self) -> bool:
         return self.held or self.is_behind
 
     def _may_start(self, channel: ChannelName) -> bool:
         if self.watch:
             self.watch.check()  # it may find a gap, and so begin a catch-up
-        return not (self.is_silent or channel in self.catching_up)
+        return not (self._is_silent or channel in self.catching_up)
 
     async def _begin(self, channel: ChannelName, ref: Ref, wait: float) -> None:
         if wait:

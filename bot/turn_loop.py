@@ -15,6 +15,7 @@ from flows.chat.restored import why_stopped
 from flows.delivery import attempts
 from flows.engine import Outcome
 from flows.inputs.from_form import UseForm
+from flows.inputs.from_system import StoppedSinceBackup
 from flows.protocol import Protocol
 from flows.state import Record
 from flows.transport import ChannelName
@@ -175,7 +176,7 @@ class Turns:
             elif is_fresh:
                 result = snapshot
                 if actor != SYSTEM:
-                    await self.store.records.confirm(ref)
+                    await self.store.records.confirm(snapshot)
             else:
                 result = "conflict"  # a stale record may hide work to do, so load it again
             if result == "duplicate":
@@ -188,7 +189,7 @@ class Turns:
                     self.store, ref, snapshot.record, outcome.record, self.clock(), address
                 )
                 if why_stopped(snapshot.participant) != why_stopped(result.participant):
-                    await self._list_stop(result, address)
+                    await self._list_stop(result, address, happening)
                 return applied
             snapshot, whole = None, whole or result == "partial"
             if conflicts:
@@ -211,14 +212,22 @@ class Turns:
         )
         return None
 
-    async def _list_stop(self, snapshot: Snapshot, address: Address | None) -> None:
+    async def _list_stop(self, snapshot: Snapshot, address: Address | None, cause: inputs.Input) -> None:
         """Outside the store, for a restore of an earlier backup. See `bot.since_backup`."""
-        if snapshot.participant.ended != "erased":
-            listed, why = await ErasureList.of(self.store.database), why_stopped(snapshot.participant)
-            digest = address.digest if address and why == "opted_out" else ""
-            await listed.note(
-                [Stop(listed.who(snapshot.ref), listed.enrolment(snapshot), why, self.clock(), digest)]
-            )
+        why = why_stopped(snapshot.participant)
+        # While a restored store catches up, it must not hide what the original listed later.
+        is_old = isinstance(cause, inputs.Reply) and cause.is_inherited and (cause.is_listed or not why)
+        if is_old or isinstance(cause, StoppedSinceBackup) or snapshot.participant.ended == "erased":
+            return
+        listed = await ErasureList.of(self.store.database)
+        stop = Stop(
+            who=listed.who(snapshot.ref),
+            at=self.clock(),
+            enrolment=listed.enrolment(snapshot),
+            why=why,
+            address=address.digest if address and why == "opted_out" else "",
+        )
+        await listed.note_change(stop)
 
     async def _with_reply_begun(
         self, context: Context, outcome: Outcome, address: Address | None

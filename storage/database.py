@@ -73,10 +73,11 @@ class Database:
         except exceptions.NoScriptError:
             return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
 
-    async def confirm(self, key: str) -> None:
-        """Waits until the replicas have what was read of a key that never expires."""
+    async def confirm(self, key: str) -> bool:
+        """Waits until the replicas have a key that never expires. False if writes do not wait for any."""
         if self._replicas:
             await self.call("PERSIST", key)  # it changes nothing, but is waited for as a write
+        return bool(self._replicas)
 
     async def on_each_server(self, *command: Argument) -> list[Any]:
         """For INFO, CONFIG and the like, which belong to a server and not to a key."""

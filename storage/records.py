@@ -13,6 +13,7 @@ from flows.state import Participant, Record
 from storage import chain, indexes, keys, seen_inputs
 from storage.chain import Salts
 from storage.database import Database
+from storage.errors import StoreUnavailable
 from storage.keys import Ref
 from storage.layout import RESPONSE, Edit, decode_snapshot
 from storage.layout import Snapshot as Snapshot
@@ -58,9 +59,15 @@ class Records:
         fields = dict(zip(flat[::2], flat[1::2], strict=True))
         return decode_snapshot(ref, fields, identity) if fields else None, trail
 
-    async def confirm(self, ref: Ref) -> None:
+    async def confirm(self, snapshot: Snapshot) -> None:
         """Comes before saying that a change is there already, since its first try may not have reached a replica."""
-        await self._database.confirm(keys.participant_keys(ref).record)
+        names, call = keys.participant_keys(snapshot.ref), self._database.call
+        if not await self._database.confirm(names.record):
+            return
+        # A replica that never had it may have taken over during the wait.
+        head, link = await call("HGET", names.record, "head"), snapshot.head.encode()
+        if head != link and not any(link in each for each in await call("LRANGE", names.audit, -100, -1)):
+            raise StoreUnavailable("a replica has taken over, and it lacks the last change")
 
     async def has_seen(self, ref: Ref, input_id: str) -> bool:
         return not await self.unseen(ref, [input_id])

@@ -30,10 +30,10 @@ async def act(clinic: Clinic, ref: Ref, action: inputs.StaffInput, actor: str) -
 
 async def change(clinic: Clinic, ref: Ref, action: inputs.StaffInput, actor: str) -> Snapshot:
     """Like `act`, but it also refuses an action that would change nothing."""
-    record = (await clinic.turns.load(ref)).record
+    record = (snapshot := await clinic.turns.load(ref)).record
     why = outcomes.why_no_change(record, action)
     if why and not await misread.confirms(clinic.store, record.participant, action):
-        await clinic.store.records.confirm(ref)
+        await clinic.store.records.confirm(snapshot)
         raise NoChange(f"{ref.id} {why} Nothing was changed.")
     if isinstance(action, inputs.Resend):
         await shared_holds.require_open_phone(clinic.turns, ref, record)

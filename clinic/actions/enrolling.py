@@ -94,7 +94,7 @@ async def enrol(clinic: Clinic, study: str, details: inputs.Enrol, actor: str) -
         raise Conflict(
             f"{details.id} is already enrolled, with another {', '.join(changed)}. Use update to change that."
         )
-    await clinic.store.records.confirm(existing.ref)
+    await clinic.store.records.confirm(existing)
     return Enrolment(existing, is_new=False)
 
 

@@ -136,7 +136,7 @@ async def _plan_row(
             address, sharer = None if reasons else details.address, outcome.record
             plan.new.append(row)
         elif not (changed := enrolling.differences(existing, details, has_language=row.has_language)):
-            await clinic.store.records.confirm(ref)
+            await clinic.store.records.confirm(existing)
             plan.unchanged += 1
         elif existing.participant.opted_out and {"channel", TRAITS[row.channel].address_name} & {*changed}:
             raise InputError(

@@ -111,7 +111,7 @@ async def repeat_erasures(clinic: Clinic, actor: str, also: Sequence[Path] = ())
         )
     stopped = [
         f"  {ref.id} of {ref.study} {WHY_STOPPED.get(why, 'was stopped')}"
-        async for ref, why, _ in since_backup.stopped(clinic.store, wanted)
+        async for ref, why, _ in since_backup.stopped(clinic.store, await listed.pending())
     ]
     if stopped:
         more = [f"  and {len(stopped) - _MOST_NAMED:,} more"] if len(stopped) > _MOST_NAMED else []
@@ -124,23 +124,22 @@ async def _erase_listed(clinic: Clinic, listed: ErasureList, wanted: set[Erasure
     store, names, count = clinic.store, {each.who for each in wanted}, 0
     studies, undated = await store.studies.ids(), {replace(each, at=0) for each in wanted}
     first_at = {each.enrolment: each.at for each in sorted(wanted, key=lambda each: -each.at) if each.at}
-    for study in await store.lists.studies():
-        async for refs in store.lists.scan(study):
-            for snapshot in await store.load_many([ref for ref in refs if listed.who(ref) in names]):
-                answers = _entry(listed, snapshot, True) in undated
-                if not answers and _entry(listed, snapshot, False) not in undated:
-                    continue
-                if await store.audit.is_erased(snapshot.ref, answers=answers):
-                    await address_book.finish_erasure(store, snapshot.ref, clinic.clock())
-                    continue
-                if study not in studies and study not in clinic.protocols:
-                    raise InputError(
-                        f"Someone in the study {study} was erased after the backup, and erasing them again needs "
-                        "its study file. Run `checkback release --study FILE`."
-                    )
-                at = first_at.get(_entry(listed, snapshot, answers).enrolment, 0)
-                await _erase_again(clinic, snapshot, answers, at, actor)
-                count += 1
+    async for snapshot in since_backup.named(store, listed, names):
+        study = snapshot.ref.study
+        answers = _entry(listed, snapshot, True) in undated
+        if not answers and _entry(listed, snapshot, False) not in undated:
+            continue
+        if await store.audit.is_erased(snapshot.ref, answers=answers):
+            await address_book.finish_erasure(store, snapshot.ref, clinic.clock())
+            continue
+        if study not in studies and study not in clinic.protocols:
+            raise InputError(
+                f"Someone in the study {study} was erased after the backup, and erasing them again needs "
+                "its study file. Run `checkback release --study FILE`."
+            )
+        at = first_at.get(_entry(listed, snapshot, answers).enrolment, 0)
+        await _erase_again(clinic, snapshot, answers, at, actor)
+        count += 1
     return count
 
 
@@ -161,8 +160,7 @@ async def release_store(clinic: Clinic, actor: str) -> list[str]:
         return []
     lines = await repeat_erasures(clinic, actor)
     listed = await ErasureList.of(clinic.store.database)
-    if pending := await listed.pending():
-        await listed.add_where_possible(await _folders(clinic, listed), list(pending))
+    await listed.take_over(await _folders(clinic, listed))
     await clinic.note(actor, "released the store", "the whole store")
     await clinic.store.meta.release()
     return [*lines, "Released: `checkback serve` now catches up, then sends what is due."]

@@ -45,7 +45,7 @@ ALERTS = {
     "death": "May have died",
     "wrong_person": "May be the wrong person",
     "off_schedule": "Answered off schedule",
-    "restored": "Paused after a restore",
+    "restored": "Stopped after a restore",
     "set_aside": "Answered from a wrong address",
     "clock": "The server's clock was wrong",
 }

@@ -26,7 +26,8 @@ def hear(turn: Turn, reply: Reply, reading: Reading, text: str) -> bool:
         return False
     _tell_staff(turn, text)
     _go_back(turn)
-    return is_correction and not isinstance(reading, ForClinic)
+    # A tap was read against the question that has just been replaced.
+    return reply.kind == "tap" or (is_correction and not isinstance(reading, ForClinic))
 
 
 def _tell_staff(turn: Turn, text: str) -> None:

@@ -1,10 +1,13 @@
 """What a restored store does when it learns that the original went on."""
 
+from typing import get_args
+
 from flows.chat import transitions
 from flows.delivery import outbox
 from flows.inputs.from_system import DoubtQuestion, RestoreInput
 from flows.questionnaire import alerts
 from flows.state import Participant
+from flows.state.chat import Hold
 from flows.turn import Turn
 
 WHY_STOPPED = {
@@ -37,9 +40,15 @@ def hear(turn: Turn, news: RestoreInput) -> None:
         if prompt and prompt.serial == news.serial:
             transitions.doubt_question(turn, prompt)
     elif not participant.ended and why_stopped(participant) != news.why:
+        what = f"After the backup, this participant {WHY_STOPPED.get(news.why, 'was stopped')}."
+        # A hold also stops whoever shares the phone, which a pause does not.
+        if hold := next((each for each in get_args(Hold) if each == news.why), None):
+            transitions.hold(turn, hold)
+            alerts.raise_unless_open(turn, "restored", f"{what} They are on hold again.")
+            return
         transitions.set_paused(turn, True)
         outbox.withdraw_all(turn)
         transitions.start_afresh(turn)
-        what = WHY_STOPPED.get(news.why, "was stopped")
-        detail = f"After the backup, this participant {what}. They are now paused. Record that again, or resume them."
-        alerts.raise_unless_open(turn, "restored", detail)
+        alerts.raise_unless_open(
+            turn, "restored", f"{what} They are now paused. Record that again, or resume them."
+        )

@@ -15,11 +15,12 @@ from pathlib import Path
 
 import msgspec
 import structlog
+from msgspec.structs import replace
 
 from instruments.errors import InputError
 from storage import keys
 from storage.backup import history
-from storage.backup.list_entries import Entry, decoded
+from storage.backup.list_entries import Entry, Erasure, Stop, Subscription, decoded
 from storage.database import Database
 from storage.keys import Ref
 from storage.layout import Snapshot
@@ -27,8 +28,9 @@ from storage.meta import ERASURE_FOLDER, Meta
 
 MOST_FOLDERS = 50
 _PENDING = keys.kept("erasures")
+_COUNT = "changes_listed"  # a field of META, which backups carry
 _LARGEST_FILE = 256 * 2**20
-_LONGEST_WRITE_SECONDS = 2
+_LONGEST_WRITE_SECONDS = 1
 
 _log = structlog.get_logger(__name__)
 
@@ -86,26 +88,44 @@ class ErasureList:
         """Those that a held store has read. It keeps them, as `release` and `serve` may not reach the same files."""
         return decoded(await self._database.call("SMEMBERS", _PENDING))
 
-    async def add_pending(self, entries: set[Entry]) -> None:
-        if entries:
-            await self._database.call("SADD", _PENDING, *map(msgspec.json.encode, entries))
+    async def add_pending(self, entries: Iterable[Entry]) -> None:
+        """Leaves out the changes that were made before the backup."""
+        count = await self._count()
+        if news := [each for each in entries if isinstance(each, Erasure) or each.number > count]:
+            await self._database.call("SADD", _PENDING, *map(msgspec.json.encode, news))
+
+    async def _count(self) -> int:
+        return int(await self._database.call("HGET", keys.META, _COUNT) or 0)
+
+    async def take_over(self, folders: Sequence[Path]) -> None:
+        """For a store that is being released. Its changes from now on come after those of the original."""
+        pending = await self.pending()
+        numbers = [each.number for each in pending if not isinstance(each, Erasure)]
+        await self._database.call("HSET", keys.META, _COUNT, max([await self._count(), *numbers]))
+        if pending:
+            await self._add_where_possible(folders, list(pending))
 
     async def clear_pending(self) -> None:
         await self._database.call("DEL", _PENDING)
 
-    async def note(self, entries: Sequence[Entry], folders: Sequence[Path] | None = None) -> None:
-        """With no `folders` it goes to all, and waits only briefly, since a patient's message may be waiting.
+    async def note(
+        self, entries: Sequence[Entry], folders: Sequence[Path], timeout: float | None = None
+    ) -> None:
+        """A held store may be a rehearsal, so it keeps its entries to itself until it is released."""
+        if await Meta(self._database).is_held():
+            await self.add_pending(entries)
+        else:
+            await self._add_where_possible(folders, entries, timeout)
 
-        A held store may be a rehearsal, so it keeps its entries to itself until it is released.
-        """
-        meta = Meta(self._database)
-        if (is_held := await meta.is_held()) or await meta.is_behind():
-            await self.add_pending(set(entries))
-        if not is_held:
-            timeout = _LONGEST_WRITE_SECONDS if folders is None else None
-            await self.add_where_possible(folders or await self.folders(), entries, timeout)
+    async def note_change(self, change: Subscription | Stop) -> None:
+        """Call it after the change is stored. It waits only briefly, since a webhook may be waiting too."""
+        if await Meta(self._database).is_held():
+            number = await self._count() + 1
+        else:
+            number = await self._database.call("HINCRBY", keys.META, _COUNT, 1)
+        await self.note([replace(change, number=number)], await self.folders(), _LONGEST_WRITE_SECONDS)
 
-    async def add_where_possible(
+    async def _add_where_possible(
         self, folders: Sequence[Path], entries: Sequence[Entry], timeout: float | None = None
     ) -> None:
         """Logs each folder that fails. One that this machine lacks is passed over, unless they all are."""

@@ -3,33 +3,28 @@
 import random
 import re
 import threading
-from datetime import timedelta
 
 import pytest
 
-from bot.channels.base import Inbound
+from bot import since_backup
+from bot.channels.base import Inbound, SendError
+from bot.channels.twilio import TwilioChannel
 from clinic.actions import changes, enrolling, restores
 from flows import inputs
 from flows.inputs.from_staff import Deceased
+from storage import keys
 from storage.backup import erasures, restore
 from storage.backup.erasures import MOST_FOLDERS, ErasureList, read
-from storage.backup.list_entries import Subscription, standing_opt_outs
 from storage.backup.reader import BackupFile
 from storage.backup.writer import write_backup
 from storage.keys import Ref
 from tests.support.rig import eventually, open_rig, phone
-from tests.support.world import START, ManualClock
 
 CHAT, P1 = "700100200", Ref("neck", "P1")
 
 
 @pytest.fixture
-async def rig(tmp_path, monkeypatch):
-    def ticking(clock):  # the list orders its lines by time, so no two may have the same
-        clock.now += timedelta(microseconds=1)
-        return clock.now
-
-    monkeypatch.setattr(ManualClock, "__call__", ticking)
+async def rig(tmp_path):
     async with open_rig(tmp_path, remind=["1d"]) as rig:
         (folder := tmp_path / "backups").mkdir()
         rig.file, rig.data = folder / "b.gz", tmp_path / "data"
@@ -56,6 +51,13 @@ async def says(rig, *texts: object, number: int = 1) -> None:
     for text in texts:
         await rig.texts_us(text, number)
         await rig.bot.settle()
+
+
+async def unlisted(rig, address: str, text: str) -> None:
+    """As on a channel that has no list."""
+    await rig.bot.reception.receive(
+        Inbound(channel="sms", address=address, id="1", kind="text", text=text, arrived_at=rig.clock())
+    )
 
 
 async def catch_up(rig, writers=()) -> None:
@@ -244,17 +246,13 @@ async def test_a_correction_that_is_sent_before_the_catch_up_is_asked_again(rig)
         ([inputs.Update(address=phone(2)), "basta"], "opted out"),
     ],
 )
-async def test_whoever_was_stopped_since_the_backup_is_paused_and_staff_are_told(rig, happened, words):
+async def test_whoever_was_stopped_since_the_backup_is_stopped_again_and_staff_are_told(rig, happened, words):
     await at_item(rig, 2)
     await back_up(rig)
     for each in happened:
         rig.pass_time(seconds=5)
-        if isinstance(each, str):  # as on a channel that lists nothing
-            address = (await rig.clinic.turns.load(P1)).identity.address
-            message = Inbound(
-                channel="sms", address=address, id="1", kind="text", text=each, arrived_at=rig.clock()
-            )
-            await rig.bot.reception.receive(message)
+        if isinstance(each, str):
+            await unlisted(rig, (await rig.clinic.turns.load(P1)).identity.address, each)
         else:
             await changes.act(rig.clinic, P1, each, "nurse")
     said, sent = " ".join(await lose_and_restore(rig)), len(rig.twilio.sent)
@@ -265,14 +263,88 @@ async def test_whoever_was_stopped_since_the_backup_is_paused_and_staff_are_told
     assert not words or (words in told[0] and f"P1 of neck {words}" in said)
 
 
-async def test_someone_who_came_back_while_the_store_was_lost_is_not_paused(rig):
+@pytest.mark.parametrize("first", ["basta", "enough"])
+async def test_neither_a_replayed_start_nor_a_second_restore_hides_a_later_death(rig, first):
     await at_item(rig, 2)
     await back_up(rig)
-    await says(rig, "enough")
-    await rig.texts_us("START", webhook=False)
+    await says(rig, first, "START")
+    await changes.act(rig.clinic, P1, Deceased(), "nurse")
+    sent = len(rig.shown())
+    for _ in range(2):
+        assert "deceased" in " ".join(await lose_and_restore(rig))
+        await catch_up(rig)
+        assert (await rig.participant()).paused and len(rig.shown()) == sent
+
+
+@pytest.mark.parametrize("resumes_before_the_backup", [True, False])
+async def test_stops_keep_their_order_under_a_wrong_clock(rig, resumes_before_the_backup):
+    await at_item(rig, 2)
+    if not resumes_before_the_backup:
+        await back_up(rig)
+    for hours, paused in ((3, True), (-3, False)):
+        rig.pass_time(hours=hours)
+        await changes.act(rig.clinic, P1, inputs.SetPaused(paused), "nurse")
+    if resumes_before_the_backup:
+        await back_up(rig)
+    assert "P1" not in " ".join(await lose_and_restore(rig))
+    rig.pass_time(hours=-3)
+    await changes.act(rig.clinic, P1, inputs.Withdraw(), "nurse")
+    assert "P1 of neck was withdrawn" in " ".join(await lose_and_restore(rig))
+
+
+async def test_a_hold_since_the_backup_stops_a_shared_phone_again(rig):
+    for name in ("Anna", "Mario"):
+        details = inputs.Enrol(
+            id=name, channel="sms", address=phone(1), name=name, shares_phone=name == "Mario"
+        )
+        await enrolling.enrol(rig.clinic, "neck", details, "nurse")
+        await rig.bot.settle()
+    await back_up(rig)
+    await unlisted(rig, phone(1), "enough")
     await lose_and_restore(rig)
+    sent = len(rig.shown())
     await catch_up(rig)
-    assert (await rig.participant()).may_be_messaged
+    rig.pass_time(days=2)
+    await rig.bot.settle()
+    assert len(rig.shown()) == sent
+
+
+async def test_a_damaged_record_that_the_list_names_does_not_keep_the_store_silent(rig):
+    await at_item(rig, 2)
+    record = keys.participant_keys(P1).record
+    whole = await rig.store.database.call("HGET", record, "state")
+    await rig.store.database.call("HSET", record, "state", "{cut")
+    await back_up(rig)
+    await rig.store.database.call("HSET", record, "state", whole)
+    await changes.act(rig.clinic, P1, inputs.Withdraw(), "nurse")
+    await lose_and_restore(rig)
+    await since_backup.repeat(rig.clinic.turns)
+    assert not await rig.store.meta.is_held()
+
+
+async def test_a_stop_is_heard_although_the_list_of_sent_messages_keeps_failing(rig, monkeypatch):
+    async def failing(*_):
+        raise SendError("unknown", "timeout")
+
+    await at_item(rig, 2)
+    await back_up(rig)
+    await rig.texts_us("basta", webhook=False)
+    await lose_and_restore(rig)
+    monkeypatch.setattr(TwilioChannel, "sent_since", failing)
+    await catch_up(rig)
+    assert (await rig.participant()).opted_out
+
+
+async def test_a_tap_does_not_answer_the_item_that_a_doubted_change_goes_back_to(rig):
+    link = await enrolling.telegram_link(rig.clinic, await rig.enrol(1, "telegram"), "bot", "nurse")
+    await on_telegram(rig, f"/start {link.partition('=')[2]}", "1", "sorry, I meant 2")
+    second_item = rig.telegram.sent[-2]
+    await back_up(rig)
+    await lose_and_restore(rig)
+    async with rig.bot.running():
+        await rig.telegram.patient_taps(CHAT, second_item.buttons[4]["callback_data"])
+        assert "1/10" in (await rig.telegram.next_message(CHAT, 60)).text
+    assert await answers(rig) == {"q1": 1}
 
 
 @pytest.mark.parametrize("is_released", [True, False])
@@ -301,8 +373,10 @@ async def test_a_backup_brings_the_list_up_to_date_in_a_folder_that_was_unplugge
 async def on_telegram(rig, *texts: str) -> None:
     async with rig.bot.running():
         for text in texts:
+            rig.pass_time(seconds=2)
             await rig.telegram.patient_sends(CHAT, text)
             await rig.telegram.next_message(CHAT, 60)
+            await rig.bot.sender.drain()
         await rig.telegram.acknowledged()
     await rig.add_worker()
 
@@ -323,21 +397,6 @@ async def test_opt_outs_on_telegram_hold_through_one_restore_after_another(rig):
         assert (await rig.participant()).opted_out and len(rig.telegram.sent) == sent
     await on_telegram(rig, "/start")
     assert not (await rig.participant()).opted_out
-
-
-@pytest.mark.parametrize(
-    ("listed", "stands"),
-    [
-        ([(True, 1, 10), (False, 2, 20)], None),
-        ([(True, 1, 10), (False, 2, 20), (True, 3, 30)], 30),
-        ([(True, 1, 10), (False, 2, 90), (True, 3, 30)], 30),  # the clock ran ahead at the START
-        ([(True, 1, 10), (False, 2, 20), (True, 1, 30)], 30),  # a restored store counted again
-    ],
-)
-def test_only_a_start_that_is_later_by_clock_and_count_ends_an_opt_out(listed, stands):
-    entries = [Subscription("sms", "a", out, count, START + timedelta(hours=at)) for out, count, at in listed]
-    found = [each.at for each in standing_opt_outs(entries)]
-    assert found == ([START + timedelta(hours=stands)] if stands else [])
 
 
 async def stops_on_the_form(rig, number: int = 1) -> None:

@@ -87,6 +87,23 @@ async def test_a_repeated_staff_action_is_not_called_done_while_a_replica_lacks_
         assert not (await enrolling.enrol(world.clinic, "neck", again, "nurse")).is_new
 
 
+async def test_a_change_that_was_read_before_a_failover_lost_it_is_not_confirmed(tmp_path, monkeypatch):
+    monkeypatch.setattr(replicas, "PATIENCE_MILLISECONDS", 60_000)
+    async with replicated(appendfsync="no") as pair, open_world(tmp_path, redis_url=pair.url) as world:
+        kept = await world.clinic.turns.load(await world.enrol("P1"))
+        await world.says("P1", 1)
+        await pair.caught_up()
+        pair.lag()
+        await world.staff("P1", inputs.Withdraw())
+        lost = [await world.clinic.turns.load(ref) for ref in (kept.ref, await world.enrol("P2"))]
+        await pair.fail_over()
+        world.store.database._replicas = 1
+        await world.store.records.confirm(kept)
+        for snapshot in lost:
+            with pytest.raises(StoreUnavailable, match="has taken over"):
+                await world.store.records.confirm(snapshot)
+
+
 def time_out_waits(nodes) -> None:
     for node in nodes:
         for client in node.ask("CLIENT LIST"):

@@ -25,6 +25,7 @@ _OVERLAP, _OVERLAP_AFTER_DOWNTIME = timedelta(seconds=30), timedelta(minutes=2)
 _SETTLED = timedelta(seconds=6)
 _STAMP_PRECISION = timedelta(seconds=1)
 _AT_ONCE = 32
+_TRIES_AT_SENT = 3
 # A mark further ahead than this was left by a wrong clock, and says nothing of how far the list was read.
 _FUTURE = timedelta(minutes=1)
 _WHEN_IN_DOUBT = timedelta(days=7)
@@ -49,6 +50,7 @@ class Recovery:
         self._note_sent = host.note_sent
         self._clock = host.clock
         self._listing = listing
+        self._failures = 0
         self._look_again_at: datetime | None = None
         self._reports_from: datetime | None = None  # delivery reports may have been lost since then
 
@@ -95,9 +97,8 @@ class Recovery:
             since = until - _WHEN_IN_DOUBT
             messages = await self._listing.missed_since(since)
         listed: list[Inbound | Listed] = list(messages)
-        if since and await self._store.meta.lacks_history():
-            listed = [replace(each, is_inherited=True) for each in messages]
-            listed += await self._listing.sent_since(since)
+        if since and (sent := await self._sent_by_original(since)) is not None:
+            listed = [*(replace(each, is_inherited=True) for each in messages), *sent]
             # Stable, so a reply comes before a message of the same second, which its writer cannot have read.
             listed.sort(key=lambda each: each.written_at or now)
         by_address: defaultdict[str, list[Inbound | Listed]] = defaultdict(list)
@@ -109,6 +110,15 @@ class Recovery:
         if mark is None or until > mark or is_distrusted:
             await self._store.meta.set_recovered_to(until)
         return since
+
+    async def _sent_by_original(self, since: datetime) -> list[Listed] | None:
+        """Only after a restore. If that half of the list keeps failing, the STOPs in the other must not wait."""
+        if self._failures >= _TRIES_AT_SENT or not await self._store.meta.lacks_history():
+            return None
+        self._failures += 1
+        sent = await self._listing.sent_since(since)
+        self._failures = 0
+        return sent
 
     async def _replay_reports(self, since: datetime) -> None:
         """Those whose webhook came are known by their id."""

@@ -292,7 +292,9 @@ def _gives_way(holder: Participant, address: Address, wanted: Request, now: date
         return False
     # A time in the future was written while the clock ran ahead, and must not keep the phone for ever.
     times = (address.held_at, holder.heard_at, holder.staff_spoke_at)
-    quiet = abs(now - max((at for at in times if at), default=now))
+    passed = now - max((at for at in times if at), default=now)
+    # A wrong clock may have been set since their question, which is not time that they took.
+    quiet = min(abs(passed), abs(passed + timedelta(seconds=holder.clock_lead)))
     if _is_busy(holder):
         return wanted.patience is not None and quiet >= wanted.patience
     # What follows a staff message, an offer or words of self-harm must reach the same participant.

@@ -19,7 +19,7 @@ def _question(snapshot: Snapshot) -> Prompt | None:
 def is_doubtful(snapshot: Snapshot, inbound: Inbound, sender: Sender) -> bool:
     if _question(snapshot) is None or inbound.is_inherited:
         return False
-    return inbound.replayed or sender.may_have_missed(inbound.channel)
+    return inbound.replayed or sender.is_behind or inbound.channel in sender.incomplete
 
 
 async def note_sent(turns: Turns, sent: Listed) -> None:

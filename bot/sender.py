@@ -59,10 +59,6 @@ class Sender:
         self._pacers = {name: Pacer(turns, name, rates.get(name, 0)) for name in channels}
         turns.outlet = self
 
-    def may_have_missed(self, channel: ChannelName) -> bool:
-        """Whether patients may have sent something on this channel that the store does not hold."""
-        return self.held or channel in self.catching_up or channel in self.incomplete
-
     async def has_room(self, channel: ChannelName) -> bool:
         if (
             self._is_silent

@@ -53,7 +53,8 @@ def hear(turn: Turn, reply: Reply) -> None:
         return
     # By both clocks, since ours may have been wrong when it gave `arrived_at`.
     sent_at = reply.written_at and max(reply.arrived_at, reply.written_at)
-    if sent_at and sent_at < participant.enrolled_at - _STAMP_PRECISION <= turn.now:
+    is_dated = participant.first_enrolled_at is None  # a corrected time of enrolment is only rough
+    if sent_at and is_dated and sent_at < participant.enrolled_at - _STAMP_PRECISION <= turn.now:
         return  # sent before enrolment, and found later in the provider's log
     turn.replying = reply_order.is_fresh(turn, reply)
     text = reply.text[:LONGEST_TEXT]

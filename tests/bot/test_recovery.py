@@ -65,6 +65,40 @@ async def test_the_list_does_not_bring_back_a_message_after_its_writer_changed_n
     assert await rig.alerts(2) == [] and await unmatched.waiting(rig.clinic) == []
 
 
+async def test_a_missed_answer_is_not_dropped_after_a_fast_clock_has_moved_the_enrolment(rig):
+    true = rig.clock()
+    rig.twilio.now = lambda: true
+    rig.pass_time(hours=3)
+    ref = await rig.enrol(2)
+    await rig.bot.settle()
+    rig.twilio.now, rig.clock.now = rig.clock, true
+    await rig.texts_us(4, 2, webhook=False, seconds_later=5)
+    rig.pass_time(seconds=10)
+    await rig.clinic.turns.apply(ref, inputs.Tick())
+    await recover(rig)
+    rig.pass_time(minutes=1)
+    await rig.bot.settle()
+    assert (await rig.participant(2)).first_enrolled_at and "not saved" in rig.shown(2)[-1]
+
+
+async def test_a_shared_phone_stays_with_its_holder_when_a_slow_clock_is_set(rig):
+    true = rig.clock()
+    rig.twilio.now = lambda: true
+    rig.pass_time(hours=-30)
+    for name in ("Anna", "Mario"):
+        details = inputs.Enrol(
+            id=name, channel="sms", address=phone(2), name=name, shares_phone=name == "Mario"
+        )
+        await enrolling.enrol(rig.clinic, "neck", details, "nurse")
+        await rig.bot.settle()
+    rig.clock.now = true + timedelta(minutes=1)
+    await rig.bot.settle()
+    assert len(rig.shown(2)) == 1
+    rig.pass_time(hours=25)
+    await rig.bot.settle()
+    assert rig.shown(2)[-1].startswith("For Mario")
+
+
 async def test_a_patient_who_repeats_themselves_into_silence_answers_one_question(rig):
     for _ in range(3):
         await rig.texts_us(4, webhook=False, seconds_later=60)

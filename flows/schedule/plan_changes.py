@@ -13,7 +13,7 @@ from flows.study.durations import Duration
 from flows.turn import Turn
 
 _DAY = timedelta(days=1)
-_WRONG_UNIT = 20  # an offset in hours or less is at least this many times shorter than the one meant
+_WRONG_UNIT = 1000  # as with `14m` for `14d`. From hours to days may well be an amendment.
 _ELSEWHERE = "?"  # the anchor of a format-1 visit that was sent for another date
 
 

@@ -70,7 +70,7 @@ def open_visit(turn: Turn, slot: Slot) -> None:
     visit = store(turn, slot)
     visit.status, visit.opened_at, visit.expires_at = "open", turn.now, slot.expires_at
     visit.follows = rule.anchor if any(other.id == rule.anchor for other in turn.study.schedule) else None
-    visit.delivery = rule.delivery
+    visit.delivery, visit.window = rule.delivery, str(rule.window or "")
     note_change(turn)
     turn.log(VisitOpened(slot.key))
 

@@ -13,9 +13,10 @@ _LEAST_LEFT = timedelta(days=1)  # of a shortened window, so that a mistyped one
 def follow(turn: Turn, slot: Slot, visit: Visit) -> None:
     """The window counts from the visit's own start, so a change of send hours does not move it."""
     participant, window = turn.participant, slot.rule.window
-    if visit.opened_at is None or visit.due_at is None or "early" in visit.flags:
+    is_edited = visit.window not in (None, str(window or ""))
+    if not (is_edited and visit.opened_at and visit.due_at) or visit.wanted_at or visit.status == "completed":
         return
-    start = visit.due_at
+    start, visit.window = visit.due_at, str(window or "")
     if slot.due_at == participant.enrolled_at:
         start = max(start, participant.ready_at or start)
     end = window_end(turn.study, window, start, turn.zone) if window else None
@@ -23,9 +24,9 @@ def follow(turn: Turn, slot: Slot, visit: Visit) -> None:
     if visit.status == "expired":
         if is_longer and _may_come_back(turn, slot, visit, end):
             _bring_back(turn, slot)
-    elif visit.status != "completed" and is_longer:
+    elif is_longer:
         visit.expires_at = end
-    elif visit.status == "open" and end and not (visit.wanted_at or _counts_on_its_end(turn, slot, visit)):
+    elif visit.status == "open" and end and not _counts_on_its_end(turn, slot, visit):
         end = max(end, turn.now + _LEAST_LEFT)
         visit.expires_at = min(end, visit.expires_at or end)
 
@@ -46,21 +47,23 @@ def _counts_on_its_end(turn: Turn, slot: Slot, visit: Visit) -> bool:
 
 
 def _may_come_back(turn: Turn, slot: Slot, visit: Visit, end: datetime | None) -> bool:
-    """Not once a later visit with the same questions has an answer: the two would change places."""
-    participant = turn.participant
+    """Not once a later visit with the same questions was sent or answered: the two would change places."""
+    participant, followers = turn.participant, _followers(turn, slot)
     is_due = slot.due_at <= turn.now and all(at > turn.now for at in (end, slot.lapses_at) if at)
+    if not (is_due and closed_lately(turn, visit)):
+        return False
     is_overtaken = any(
         response.answers
         and response.visit != slot.key
         and response.instrument in visit.instruments
         and response.happened_at > (visit.closed_at or turn.now)
         for response in participant.responses.values()
+    ) or any(
+        other.opened_at > (visit.opened_at or turn.now) and set(other.instruments) & set(visit.instruments)
+        for key, other in participant.visits.items()
+        if other.opened_at and key not in followers
     )
-    return (
-        is_due
-        and closed_lately(turn, visit)
-        and not (is_overtaken or any(visits.has_answers(participant, key) for key in _followers(turn, slot)))
-    )
+    return not (is_overtaken or any(visits.has_answers(participant, key) for key in followers))
 
 
 def _followers(turn: Turn, slot: Slot) -> list[str]:

@@ -30,6 +30,7 @@ class Visit(Stored, kw_only=True):
     delivery: Literal["chat", "link"] | None = None  # None: as the study says
     wanted_at: datetime | None = None  # it is due from then and ends at `expires_at`, whatever the plan says
     is_end_told: bool = False  # a reminder has given the patient `expires_at`
+    window: str | None = None  # the study's, as last applied to it: "" for none. None: not stored
     nudged_at: datetime | None = None
     cut_short: bool = False  # closed by a withdrawal or a death, so `reinstate` takes it up again
     flags: tuple[str, ...] = ()  # for the responses that are given in it

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from flows.inputs.from_staff import Repeat
+from flows.inputs.from_staff import Reopen, Repeat, Update
 from tests.support.patient import Patient
 from tests.support.studies import make_protocol
 from tests.support.visits import edit, standing, visit
@@ -107,3 +107,45 @@ def test_a_retest_that_was_on_time_by_the_rules_of_its_day_raises_nothing(edits)
     for retest_after in edits:
         edit(patient, instruments=["vas"], retest_after=retest_after)
     assert patient.alerts() == [] and patient.state.responses["retest/vas"].flags == ()
+
+
+@pytest.mark.parametrize("days", [1, 3])
+def test_an_end_that_staff_gave_outlasts_edits_of_the_study(days):
+    patient = Patient()
+    patient.do(Reopen("test", "Before the clinic", "2d"))
+    patient.wait(days=days)
+    for keys in ({"name": "Renamed"}, {"window": "14d"}):
+        assert edit(patient, **keys) == [] and end(patient) == START + 2 * DAY
+
+
+@pytest.mark.parametrize("was_format_1", [True, False])
+def test_a_window_made_longer_under_an_earlier_release_revives_nothing_later(was_format_1):
+    patient = Patient(make_protocol(window="3d"))
+    patient.wait(days=5)
+    patient.protocol = make_protocol(window="14d")
+    patient.state.schedule.study = "" if was_format_1 else patient.protocol.study.digest
+    patient.state.visits["test"].window = None
+    assert patient.do(Update(fields={"age": "50"}, reason="From the notes")) == []
+    assert patient.visits() == {"test": "expired"}
+
+
+def test_a_longer_window_brings_back_only_the_last_entry_of_a_diary():
+    def diary(window):
+        return [visit("day", every="1d", times=30, window=window)]
+
+    patient = Patient(make_protocol(visits=diary("12h")))
+    patient.wait(days=5, hours=13)
+    edit(patient, visits=diary("7d"))
+    patient.says(10, 20, 30)
+    assert [key for key, each in patient.state.responses.items() if each.answers] == ["day-6/vas"]
+
+
+@pytest.mark.parametrize(("first", "amended"), [("1h", "1d"), ("12h", "2w")])
+def test_an_amendment_from_hours_to_days_flags_nothing(first, amended):
+    patient = Patient(make_protocol(instruments=["vas"], retest_after=first))
+    patient.says(40)
+    patient.wait(hours=13)
+    patient.says(55)
+    patient.wait(days=1)
+    edit(patient, instruments=["vas"], retest_after=amended)
+    assert patient.alerts() == []

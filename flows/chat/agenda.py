@@ -32,6 +32,7 @@ def changing_visits(turn: Turn) -> Iterator[None]:
 
 def follow_clock(turn: Turn) -> None:
     """Undoes what a clock that ran ahead did."""
+    slow_clock.dismiss(turn)
     if not wrong_clock.ran_ahead(turn):
         return
     with changing_visits(turn):

@@ -17,8 +17,8 @@ from flows.state.visit import Behind
 from flows.turn import Turn
 
 _PRECISION = timedelta(minutes=5)
-# With no message to show the lag, it is measured by the gap between two daily ticks. A short gap may be an outage.
-_TICK, _LONGEST_OUTAGE = timedelta(days=1), timedelta(days=7)
+# A clock that is far behind fails every certificate, so no message shows the lag. It is then the gap between two ticks.
+_TICK, _LONGEST_OUTAGE = timedelta(days=1), timedelta(days=180)
 
 
 def note(turn: Turn, happening: inputs.Input | None = None) -> None:
@@ -39,8 +39,10 @@ def note(turn: Turn, happening: inputs.Input | None = None) -> None:
                 behind.was_enrolled = True
             case VisitOpened(key) | VisitClosed(key) | VisitReopened(key) | Answered(key):
                 behind.visits = tuple(dict.fromkeys((*behind.visits, key.partition("/")[0])))
-    if behind.lag is None and not participant.ended:
-        participant.wake_at = min(participant.wake_at or now + _TICK, now + _TICK)
+    if not participant.ended and (behind.lag is None or behind.lag > visits.TOLERANCE):
+        # Ticks come more often than the lag, so only a clock that jumps can cover it between two.
+        tick_at = now + min(_TICK, (behind.lag or 2 * _TICK) / 2)
+        participant.wake_at = min(participant.wake_at or tick_at, tick_at)
 
 
 def take_if_over(turn: Turn) -> Behind | None:
@@ -49,11 +51,17 @@ def take_if_over(turn: Turn) -> Behind | None:
     if (behind := participant.schedule.behind) is None or turn.clock_is_behind:
         return None
     if behind.lag is None:
-        is_large = not participant.ended and turn.now - behind.until > _LONGEST_OUTAGE
+        is_large = turn.now - behind.until > _LONGEST_OUTAGE
     elif (is_large := behind.lag > visits.TOLERANCE) and turn.now < behind.until + behind.lag - _PRECISION:
         return None  # a process that has just started does not yet know that it is still behind
     participant.schedule.behind = None
-    return behind if is_large and participant.ended != "erased" else None
+    return behind if is_large and not participant.ended else None
+
+
+def dismiss(turn: Turn) -> None:
+    """At a tick. If the clocks agree again and ours has not jumped, it was the provider's that was wrong."""
+    if not turn.clock_is_behind:
+        turn.participant.schedule.behind = None
 
 
 def correct(turn: Turn, behind: Behind) -> None:

@@ -89,7 +89,7 @@ def undo(turn: Turn) -> None:
         else "",
         f"Answered, with wrong times: {', '.join(answered)}." if answered else "",
     ]
-    if any(notes):
+    if any(notes) and participant.ended != "erased":  # nobody could acknowledge it
         alerts.raise_alert(turn, "clock", " ".join(["The server's clock ran ahead.", *filter(None, notes)]))
 
 

@@ -145,3 +145,28 @@ def test_a_clock_that_is_a_little_slow_for_weeks_moves_nothing(is_dated):
     patient.now += 3 * DAY  # switched off
     patient.set_lag(timedelta())
     assert patient.alerts() == [] and patient.state.schedule.behind is None
+
+
+def test_an_outage_after_a_doubt_about_the_clock_moves_nothing():
+    """A command doubts its clock whenever the store has seen a time a few seconds later."""
+    patient = slow(make_protocol(window="90d"), timedelta(seconds=10), is_dated=False)
+    patient.says(2)
+    enrolled_at, patient.lag = patient.state.enrolled_at, timedelta()
+    patient.outage(days=60)
+    assert patient.alerts() == [] and patient.state.enrolled_at == enrolled_at
+
+
+@pytest.mark.parametrize("days", [0, 5])
+def test_a_provider_whose_own_clock_was_ahead_moves_nothing(days):
+    patient = slow(make_protocol(instruments=["vas"]), timedelta(hours=5))
+    patient.says(40)
+    patient.wait(days=days)
+    before, patient.lag = patient.state.responses["test/vas"], timedelta()
+    patient.wait(days=15)
+    assert patient.alerts() == [] and patient.state.responses["test/vas"] == before
+
+
+def test_someone_erased_gets_no_alert_that_staff_could_never_close():
+    patient = started_again()
+    patient.do(inputs.Erase())
+    assert set_right(patient) == [] and patient.alerts() == []

@@ -157,9 +157,11 @@ class ClockWatch:
             await coordination.set_clock_error(None)
 
     async def _caught_up(self, error: ClockError, now: datetime) -> None:
-        """A clock that was behind has been set."""
+        """A clock that was behind agrees with the provider's again."""
         store, lag = self._turns.store, -error.ahead
         await store.studies.forget_plans()
+        if now < error.until + lag - _WRONG:
+            return  # ours did not jump, so theirs was the wrong one
         # A message read from the provider's list is dated before the error was found.
         since, until = error.since - (KEPT_FOR if lag > 2 * KEPT_FOR else _WRONG), error.until + _WRONG
         await Unmatched(store.database).redate(
@@ -183,7 +185,10 @@ class ClockWatch:
         if not self._turns.protocols.clock_is_behind:
             _log.error("clock_went_back", seconds=seconds, effect="What it did while ahead is being undone.")
             await store.coordination.set_latest_time(now)
-            await Unmatched(store.database).redate(-step, now, lambda at: at > now)
+            unmatched = Unmatched(store.database)
+            await unmatched.redate(-step, now, lambda at: at > now)
+            if step > _WRONG:  # it scans the store
+                await unmatched.rewind_erasures(step, now)
         await store.audit.note(
             SYSTEM, f"found that the clock went back {seconds:,} seconds", "the whole store", now
         )

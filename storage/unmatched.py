@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from flows.transport import ChannelName
 from storage import keys
+from storage.backup.keyspace import scan
 from storage.database import Database
 from storage.scripts import script
 
@@ -58,9 +59,8 @@ class Unmatched:
             message, text=message.text[:LONGEST_TEXT].encode(errors="replace").decode()
         )
         await call("HSETNX", _KEY, message.id, msgspec.json.encode(stored))
-        await call(
-            "PERSIST", _KEY
-        )  # an earlier release set an expiry, which a clock that runs ahead triggers
+        # An earlier release set an expiry, which a clock that runs ahead triggers.
+        await call("PERSIST", _KEY)
         await call("SADD", seen, message.id)
         await call("EXPIRE", seen, 3 * _DAY_SECONDS)
         if await call("HLEN", _KEY) > MAX_MESSAGES:
@@ -95,6 +95,12 @@ class Unmatched:
         await self._database.call(
             "SET", _erasure(address_digest), str(at), "EX", int(KEPT_FOR.total_seconds())
         )
+
+    async def rewind_erasures(self, step: timedelta, now: datetime) -> None:
+        """One that a clock ahead dated would refuse every new message."""
+        async for key in scan(self._database, _erasure("*")):
+            if (at := float(await self._database.call("GET", key) or 0)) > now.timestamp():
+                await self.date_erasure(key.split(":")[-2], min(at - step.total_seconds(), now.timestamp()))
 
     async def precedes_erasure(self, address_digest: str, moment: datetime) -> bool:
         erased_at = await self._database.call("GET", _erasure(address_digest))

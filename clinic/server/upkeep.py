@@ -1,6 +1,7 @@
 """Each worker's periodic housekeeping."""
 
 import asyncio
+from datetime import timedelta
 from functools import partial
 
 from bot.channels.base import Job
@@ -21,8 +22,9 @@ async def _expire_unmatched(clinic: Clinic) -> None:
     """A start or a jump ahead runs this at once, so it first leaves time to find that the clock is wrong."""
     now = clinic.clock()
     await asyncio.sleep(_CLOCK_CHECK_SECONDS)
-    if not await clinic.store.coordination.clock_error():
-        await Unmatched(clinic.store.database).expire(min(now, clinic.clock()))
+    error = await clinic.store.coordination.clock_error()
+    ahead = max(error.ahead, timedelta()) if error else timedelta()
+    await Unmatched(clinic.store.database).expire(min(now, clinic.clock()) - ahead)
 
 
 def upkeep_jobs(clinic: Clinic) -> list[Job]:

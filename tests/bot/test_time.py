@@ -7,12 +7,15 @@ import pytest
 from bot import clock_watch
 from bot.channels.twilio.payloads import read_status
 from clinic.actions import unmatched
-from clinic.actions.changes import act
+from clinic.actions.changes import act, erase
 from clinic.exports.audit_checks import departures
+from clinic.server import upkeep
 from flows import inputs
 from flows.inputs.from_system import Replan
+from storage.coordination import ClockError
 from storage.keys import Ref
 from storage.store import open_store
+from storage.unmatched import Unmatched
 from tests.support.clocks import SteppedClock
 from tests.support.fake_twilio import FakeTwilio
 from tests.support.processes import Site
@@ -143,6 +146,47 @@ async def test_a_strangers_message_gets_its_true_time_when_a_clock_ahead_returns
     watch.check()
     await watch.follow(is_caught_up=True)
     assert [each.received_at for each in await unmatched.waiting(rig.clinic)] == [written_at]
+
+
+async def test_a_provider_with_a_wrong_date_moves_no_message(rig):
+    error = timedelta(hours=5)
+    watch = clock_watch.ClockWatch(rig.clinic.turns, [lambda: rig.clock() + error], lambda: None)
+    await watch.start()
+    await rig.texts_us("hello?", 50, seconds_later=0)
+    before = await unmatched.waiting(rig.clinic)
+    await watch.follow(is_caught_up=True)
+    both_pass(rig, minutes=10)
+    await watch.follow(is_caught_up=True)
+    error = timedelta()
+    await watch.follow(is_caught_up=True)
+    assert await unmatched.waiting(rig.clinic) == before and not await is_in_journal(rig, "behind")
+
+
+async def test_a_number_erased_under_a_clock_ahead_is_heard_when_it_returns(rig):
+    rig.clock.now += YEAR
+    watch = clock_watch.ClockWatch(rig.clinic.turns, [rig.true], lambda: None)
+    await watch.start()
+    await erase(rig.clinic, Ref("neck", "P1"), inputs.Erase(), "nurse")
+    erased_at, rig.clock.now = rig.true(), rig.true()
+    watch.check()
+    await watch.follow(is_caught_up=True)
+    await rig.texts_us("my wound has opened", 1)
+    assert len(await unmatched.waiting(rig.clinic)) == 1
+    digest, earlier = rig.store.addresses.digest("sms", phone(1)), erased_at - timedelta(seconds=1)
+    assert await Unmatched(rig.store.database).precedes_erasure(digest, earlier)
+
+
+@pytest.mark.parametrize(("days_ahead", "days_later", "kept"), [(365, 365, 1), (-1, 31, 0), (1, 32, 0)])
+async def test_a_strangers_message_expires_by_the_providers_clock(
+    rig, monkeypatch, days_ahead, days_later, kept
+):
+    monkeypatch.setattr(upkeep, "_CLOCK_CHECK_SECONDS", 0)
+    await rig.texts_us("hello?", 50)
+    rig.pass_time(days=days_later)
+    error = ClockError(timedelta(days=days_ahead), rig.clock(), rig.clock())
+    await rig.store.coordination.set_clock_error(error)
+    await upkeep._expire_unmatched(rig.clinic)
+    assert len(await Unmatched(rig.store.database).waiting(rig.true())) == kept
 
 
 async def test_the_audit_holds_after_answers_are_put_back(tmp_path):

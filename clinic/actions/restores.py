@@ -137,7 +137,7 @@ async def _erase_listed(clinic: Clinic, listed: ErasureList, wanted: set[Erasure
                 f"Someone in the study {study} was erased after the backup, and erasing them again needs "
                 "its study file. Run `checkback release --study FILE`."
             )
-        at = first_at.get(_entry(listed, snapshot, answers).enrolment, 0)
+        at = min(first_at.get(listed.enrolment(snapshot), 0), clinic.clock().timestamp())
         await _erase_again(clinic, snapshot, answers, at, actor)
         count += 1
     return count

@@ -44,7 +44,7 @@ def _answers(patient: Patient, trail: Trail, exported: list[dict], counts: Count
     counts["answers"] += len(patient.meant)
     recorded = [(e.response.partition("/")[0], e.item, e.new) for e in _logged(trail, events.Answered)]
     meant = _without_lost(patient, recorded)
-    counts["answers asked again after a restore"] += len(patient.meant) - len(meant)
+    counts["answers asked again after a restore or a late BACK"] += len(patient.meant) - len(meant)
     if recorded != meant:
         at = next(n for n in range(len(recorded) + 1) if recorded[n : n + 1] != meant[n : n + 1])
         yield f"answer lost, doubled or misplaced: sent {meant[at : at + 2]}, recorded {recorded[at : at + 2]}"
@@ -86,13 +86,16 @@ def _cause(patient: Patient, attempt: Attempt) -> str:
 
 
 def _without_lost(patient: Patient, recorded: list) -> list:
-    """What the patient meant, less what a restore lost: answers given, or asked for, since the backup."""
+    """What the patient meant, less two kinds of answer that are rightly asked for again.
+
+    A restore loses those given, or asked for, since the backup. A BACK that was held up comes before the next one.
+    """
     times = [0, *patient.meant_at, math.inf]
     matched = {0}  # how much of `recorded` the answers so far can account for
     for n, answer in enumerate(patient.meant):
         may_be_lost = n < len(patient.meant_at) and patient.timeline.is_lost(times[n], times[n + 2])
         further = {count + 1 for count in matched if recorded[count : count + 1] == [answer]}
-        matched = further | (matched if may_be_lost else set())
+        matched = further | (matched if may_be_lost or n in patient.after_unheard_back else set())
     return recorded if len(recorded) in matched else patient.meant
 
 

@@ -59,6 +59,7 @@ class Patient:
         self.phone: list[Sent] = []
         self.meant: list[tuple[str, str, int | str]] = []  # visit, item, answer
         self.meant_at: list[float] = []
+        self.after_unheard_back: set[int] = set()  # positions in `meant`
         self.said_at: list[float] = []  # everything that they typed
         self.shown_at: dict[str, float] = {}  # by message id
         self.said_again: list[Attempt] = []  # the tries that had to be repeated
@@ -156,6 +157,8 @@ class Patient:
     async def _answer(self, message: Sent) -> None:
         item = item_shown(message)
         is_again = self._last_reply == "answer" and item_shown(self._replied_to) == item
+        if self._last_reply == "back" and item_shown(self._replied_to) == item:
+            self.after_unheard_back.add(len(self.meant))
         self._turn_to(message)
         if is_again:
             self.said_again.append(self._attempt)

@@ -177,15 +177,14 @@ async def test_a_number_erased_under_a_clock_ahead_is_heard_when_it_returns(rig)
 
 
 @pytest.mark.parametrize(("days_ahead", "days_later", "kept"), [(365, 365, 1), (-1, 31, 0), (1, 32, 0)])
-async def test_a_strangers_message_expires_by_the_providers_clock(
-    rig, monkeypatch, days_ahead, days_later, kept
-):
-    monkeypatch.setattr(upkeep, "_CLOCK_CHECK_SECONDS", 0)
+async def test_a_strangers_message_expires_by_the_providers_clock(rig, days_ahead, days_later, kept):
     await rig.texts_us("hello?", 50)
     rig.pass_time(days=days_later)
     error = ClockError(timedelta(days=days_ahead), rig.clock(), rig.clock())
     await rig.store.coordination.set_clock_error(error)
-    await upkeep._expire_unmatched(rig.clinic)
+    expire = upkeep._unmatched_expiry(rig.clinic)
+    for _ in range(2):
+        await expire()
     assert len(await Unmatched(rig.store.database).waiting(rig.true())) == kept
 
 

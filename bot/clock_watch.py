@@ -79,9 +79,8 @@ class ClockWatch:
             self._jumped = before + elapsed, now
             self._steps += 1
             if (theirs := self._theirs()) and abs(now - max(theirs)) < _WRONG:
-                self._turns.protocols.clock_is_behind = (
-                    False  # no turn may take the right time for a wrong one
-                )
+                # No turn may take the right time for a wrong one.
+                self._turns.protocols.clock_is_behind = False
         if now < before - _STEP_BACK:
             self._went_back(before)
         elif (gap := max(now - before, elapsed)) > GAP:

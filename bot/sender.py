@@ -45,7 +45,7 @@ class Sender:
         self.channels = channels
         self.public_url = public_url
         self.held = False  # nothing goes out at all
-        self.is_behind = False  # a restored store has yet to read what patients sent to the original
+        self.is_behind = False  # nor while a restored store has yet to read what was sent to the original
         self.catching_up: set[ChannelName] = set()  # only direct replies go out
         self.incomplete: set[ChannelName] = set()  # the provider has not listed its past messages, or cannot
         self.watch: ClockWatch | None = None  # while the bot runs; a rehearsal moves its clock at will

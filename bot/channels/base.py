@@ -31,9 +31,8 @@ class Inbound:
     language: str | None = None  # of the sender's app
     is_followed: bool = False  # more from this address is waiting, perhaps a STOP, so our reply waits too
     replayed: bool = False  # found in the provider's list, which may hold another installation's messages too
-    is_inherited: bool = (
-        False  # sent to the original of a restored store, and listed in order with its messages
-    )
+    # Sent to the original of a restored store, and listed in order with its messages.
+    is_inherited: bool = False
     dated_at: datetime | None = None  # `written_at` by our clock, where it can arrive out of order
     place: int | None = None  # where the provider numbers both sides' messages in order, as in `Receipt`
     lifts_block: bool = True  # False: a provider that blocks our messages goes on blocking them after this

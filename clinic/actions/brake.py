@@ -103,22 +103,23 @@ async def obey(clinic: Clinic, *, only_reads: bool = False) -> list[str]:
         stands = await standing(clinic, study)
         must_wait = stands.edit is not None and stands.edit.digest == protocol.digest
         if stands.digest is None:
-            notes += await new_study_notice(clinic, study)
-        # `serve` has not seen this edit. It is not recorded as waiting, since this file may be an old copy.
-        elif not (only_reads or must_wait or stands.digest == protocol.digest) and (
-            must_wait := (reach := await preview(clinic, protocol)).is_large
-        ):
-            notes.append(
-                f"The file's edit of {study} would message {reach.count:,} people at once, so the version before is "
-                "used. Undo the edit or, if it is right, start `checkback serve` and run `checkback release`."
-            )
+            notes += await _new_study_notice(clinic, study)
+        elif not (only_reads or must_wait or stands.digest == protocol.digest):
+            # `serve` has not seen this edit. It is not recorded as waiting, since this file may be an old copy.
+            reach = await preview(clinic, protocol)
+            must_wait = reach.is_large
+            if must_wait:
+                notes.append(
+                    f"The file's edit of {study} would message {reach.count:,} people at once, so the version before is "
+                    "used. Undo the edit or, if it is right, start `checkback serve` and run `checkback release`."
+                )
         if must_wait:
             protocols.served[study] = await clinic.store.studies.protocol(study) or protocol
         notes += notices(study, stands)
     return notes
 
 
-async def new_study_notice(clinic: Clinic, study: str) -> list[str]:
+async def _new_study_notice(clinic: Clinic, study: str) -> list[str]:
     if not (known := await clinic.store.studies.ids()) or study in known:
         return []
     return [

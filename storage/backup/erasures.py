@@ -108,22 +108,20 @@ class ErasureList:
     async def clear_pending(self) -> None:
         await self._database.call("DEL", _PENDING)
 
-    async def note(
-        self, entries: Sequence[Entry], folders: Sequence[Path], timeout: float | None = None
-    ) -> None:
+    async def note(self, entries: Sequence[Entry], folders: Sequence[Path]) -> None:
         """A held store may be a rehearsal, so it keeps its entries to itself until it is released."""
         if await Meta(self._database).is_held():
             await self.add_pending(entries)
         else:
-            await self._add_where_possible(folders, entries, timeout)
+            await self._add_where_possible(folders, entries)
 
     async def note_change(self, change: Subscription | Stop) -> None:
-        """Call it after the change is stored. It waits only briefly, since a webhook may be waiting too."""
+        """As `note`, once the change is stored. It waits only briefly, since a webhook may be waiting too."""
         if await Meta(self._database).is_held():
-            number = await self._count() + 1
+            await self.add_pending([replace(change, number=await self._count() + 1)])
         else:
-            number = await self._database.call("HINCRBY", keys.META, _COUNT, 1)
-        await self.note([replace(change, number=number)], await self.folders(), _LONGEST_WRITE_SECONDS)
+            change = replace(change, number=await self._database.call("HINCRBY", keys.META, _COUNT, 1))
+            await self._add_where_possible(await self.folders(), [change], _LONGEST_WRITE_SECONDS)
 
     async def _add_where_possible(
         self, folders: Sequence[Path], entries: Sequence[Entry], timeout: float | None = None
